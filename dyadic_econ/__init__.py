@@ -1,0 +1,44 @@
+"""Econometrics for data about pairs, as a statsmodels plugin.
+
+Examples
+--------
+>>> import dyadic_econ as de
+>>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+>>> res = de.ppml(formula, de.datasets.load_flights()).fit(cov_type="dyadic")
+>>> res.params.index.tolist()
+['log(distance)']
+"""
+
+from dyadic_econ import datasets, errors  # type: ignore[attr-defined]  # datasets/ is outside
+from dyadic_econ._formula.pairs import complete_pairs
+from dyadic_econ._models.binary import DyadicLogit, DyadicProbit
+from dyadic_econ._models.ols import DyadicOLS
+from dyadic_econ._models.ppml import DyadicPPML
+from dyadic_econ._results.saving import load
+from dyadic_econ._results.tables import summary_col
+from dyadic_econ.errors import DyadicError, DyadicWarning
+
+__version__ = "0.1.0"
+
+ols = DyadicOLS.from_formula
+logit = DyadicLogit.from_formula
+probit = DyadicProbit.from_formula
+ppml = DyadicPPML.from_formula
+
+__all__ = [
+    "DyadicError",
+    "DyadicLogit",
+    "DyadicOLS",
+    "DyadicPPML",
+    "DyadicProbit",
+    "DyadicWarning",
+    "complete_pairs",
+    "datasets",
+    "errors",
+    "load",
+    "logit",
+    "ols",
+    "ppml",
+    "probit",
+    "summary_col",
+]

@@ -1,0 +1,1 @@
+"""Covariances, each a function of per-row influence."""

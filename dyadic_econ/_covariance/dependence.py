@@ -1,0 +1,100 @@
+"""Sums of products of influence over the pairs of rows that may be dependent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dyadic_econ._grouping import Ends, compress
+from dyadic_econ._kernels import runtime, sums
+from dyadic_econ._typing import Floats, Ints
+
+
+class Dependence(Protocol):
+    """A weight for each pair of rows."""
+
+    def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
+        """Return the weighted sum of psi[a] psi[b]', or only its diagonal."""
+
+
+def product(left: Floats, right: Floats, diagonal: bool) -> Floats:
+    return np.einsum("ij,ij->j", left, right) if diagonal else left.T @ right
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Each row's group in each slot. A code equal to size stands for no group."""
+
+    codes: Ints
+    size: int
+
+    @classmethod
+    def of(cls, keys: Ints) -> "Groups":
+        codes, distinct = compress(keys)
+        return cls(codes[None], len(distinct))
+
+    def total(self, psi: Floats) -> Floats:
+        threads = runtime.threads(len(psi)) if self.size < len(psi) // 8 else 1
+        signs, psi = np.ones(len(self.codes)), np.ascontiguousarray(psi)
+        return sums.scatter(self.codes, signs, self.size + 1, psi, runtime.avx2, threads)[:-1]
+
+
+class Independent:
+    """Each row on its own."""
+
+    def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
+        return product(psi, psi, diagonal)
+
+
+@dataclass(frozen=True)
+class Clustered:
+    """Rows that share a group in any grouping, less the pairs of rows that this counts twice."""
+
+    groupings: Sequence[Groups]
+    overlap: Groups | None = None
+
+    @classmethod
+    def two_way(cls, first: Ints, second: Ints) -> "Clustered":
+        both = first * (second.max() + 1) + second
+        return cls([Groups.of(first), Groups.of(second)], Groups.of(both))
+
+    @classmethod
+    def dyadic(cls, ends: Ends) -> "Clustered":
+        codes, nodes = compress(np.r_[ends.first, ends.second])
+        pairs, loop = Groups.of(ends.pair_keys()), ends.first == ends.second
+        codes = codes.reshape(2, -1)
+        # A self-pair enters its node once, so nothing of it is counted twice.
+        codes[1, loop], pairs.codes[0, loop] = len(nodes), pairs.size
+        return cls([Groups(codes, len(nodes))], pairs)
+
+    @property
+    def fewest(self) -> int:
+        return min(groups.size for groups in self.groupings)
+
+    def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
+        def square(groups: Groups) -> Floats:
+            totals = groups.total(psi)
+            return product(totals, totals, diagonal)
+
+        first, *others = map(square, self.groupings)
+        return sum(others, first) - (square(self.overlap) if self.overlap else 0.0)
+
+
+@dataclass(frozen=True)
+class Lagged:
+    """Driscoll and Kraay: Bartlett weights on the totals of nearby periods."""
+
+    periods: Groups
+    times: Ints  # of each period, increasing
+    maxlags: int
+
+    def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
+        totals = self.periods.total(psi)
+        smooth = totals.copy()
+        for shift in range(1, min(self.maxlags + 1, len(totals))):
+            gap = self.times[shift:] - self.times[:-shift]
+            weight = np.maximum(1 - gap / (self.maxlags + 1), 0.0)[:, None]
+            smooth[shift:] += weight * totals[:-shift]
+            smooth[:-shift] += weight * totals[shift:]
+        return product(totals, smooth, diagonal)

@@ -1,0 +1,119 @@
+"""Kernel weights between rows whose senders and receivers are both near."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dyadic_econ._covariance.dependence import Groups, product
+from dyadic_econ._grouping import Ends
+from dyadic_econ._kernels import hac, runtime
+from dyadic_econ._limits import require_memory
+from dyadic_econ._typing import Floats, Ints
+
+KERNELS = ("bartlett", "parzen", "tukey-hanning", "qs", "uniform")
+NORMS = {"l1": np.add, "l2": np.hypot, "max": np.maximum}
+SAMPLE = 1_500  # rows from which the default bandwidth is found
+EARTH_RADIUS_KM = 6371.0088
+
+
+def great_circle(lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> Floats:
+    """Kilometres between points given in degrees."""
+    lat1, lat2, turn = np.radians(lat1), np.radians(lat2), np.radians(lon2 - lon1)
+    half = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin(turn / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half, 1.0)))
+
+
+def default_bandwidth(distance: Floats, ends: Ends, norm: str) -> float:
+    """The 25th percentile of the distance between two different rows."""
+    i, j = ends.first, ends.second
+    if len(i) > SAMPLE:
+        # Spread the sample from central to remote rows, whatever their order and labels.
+        finite = np.isfinite(distance)
+        remote = (np.where(finite, distance, 0).sum(axis=1) / finite.sum(axis=1)).astype(np.float32)
+        a, b = remote[i], remote[j]
+        order = np.lexsort((b, a) if ends.directed else (np.maximum(a, b), np.minimum(a, b)))
+        # Irregular steps keep the sample from locking on to the same few receivers.
+        jitter = np.arange(SAMPLE) * 0.6180339887 % 1
+        chosen = order[((np.arange(SAMPLE) + jitter) * len(i) / SAMPLE).astype(int)]
+        i, j = i[chosen], j[chosen]
+
+    def among(rows: Ints, columns: Ints) -> Floats:
+        return distance.take(rows, axis=0).take(columns, axis=1)[upper]
+
+    upper = np.tri(len(i), k=-1, dtype=bool)
+    between = NORMS[norm](among(i, i), among(j, j))
+    if not ends.directed:
+        between = np.minimum(between, NORMS[norm](among(i, j), among(j, i)))
+    with np.errstate(invalid="ignore"):
+        width = np.percentile(between, 25) if len(between) else 0.0
+    # Most rows may be infinitely far apart; then all that are connected count as near.
+    return float(width if np.isfinite(width) else between[np.isfinite(between)].max(initial=0.0))
+
+
+@dataclass(frozen=True)
+class Nearby:
+    """The dependence of HAC, given the distances between nodes."""
+
+    distance: Floats
+    ends: Ends
+    kernel: str
+    norm: str
+    bandwidth: float
+
+    def _ratio(self) -> Floats:
+        """Distances in bandwidths; all beyond reach are the same."""
+        if self.bandwidth == 0:
+            return np.where(self.distance > 0, 2.0, 0.0)
+        ratio = self.distance / self.bandwidth
+        return np.where(ratio > 1 + 1e-12, 2.0, ratio)
+
+    def reaches_neighbours(self) -> bool:
+        """Whether any two different nodes have weight."""
+        weights = hac.weights(KERNELS.index(self.kernel), self._ratio())
+        return bool(np.count_nonzero(weights) > len(weights))
+
+    def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
+        if psi.shape[1] == 0:
+            return product(psi, psi, diagonal)
+        ratio, size = self._ratio(), self.ends.size
+        keys, codes = np.unique(self.ends.first * size + self.ends.second, return_inverse=True)
+        senders, receivers = np.divmod(keys, size)
+        cells = Groups(codes[None], len(keys)).total(psi)
+        steps = np.unique(ratio[ratio < 2])
+        if self.ends.directed and len(steps) * size**3 < len(keys) ** 2:
+            smooth = self._by_step(ratio, steps, senders, receivers, cells)
+        else:
+            smooth = self._by_neighbour(ratio, senders, receivers, cells)
+        half = product(cells, smooth, diagonal)
+        return half + half.T
+
+    def _by_step(
+        self, ratio: Floats, steps: Floats, senders: Ints, receivers: Ints, cells: Floats
+    ) -> Floats:
+        """With few distinct distances, smoothing is two matrix products for each."""
+        size, kernel = len(ratio), KERNELS.index(self.kernel)
+        require_memory("HAC", (2 * len(steps) + 4) * size**2)
+        pieces = [
+            ((ratio == step).astype(float), hac.weights(kernel, NORMS[self.norm](step, ratio)))
+            for step in steps
+        ]
+        out, matrix = np.empty(cells.shape), np.zeros((size, size))
+        for column in range(cells.shape[1]):
+            matrix[senders, receivers] = cells[:, column] / 2
+            smooth = sum(left @ matrix @ right for left, right in pieces)
+            out[:, column] = np.asarray(smooth)[senders, receivers]
+        return out
+
+    def _by_neighbour(self, ratio: Floats, senders: Ints, receivers: Ints, cells: Floats) -> Floats:
+        bounds = np.searchsorted(senders, np.arange(len(ratio) + 1))
+        how = KERNELS.index(self.kernel), list(NORMS).index(self.norm), not self.ends.directed
+        threads = runtime.threads(len(cells) ** 2 / 100)
+        out = np.empty(cells.shape)
+        for start in range(0, cells.shape[1], 128):
+            part = cells[:, start : start + 128]
+            padded = np.pad(np.ascontiguousarray(part), [(0, 0), (0, -part.shape[1] % 8)])
+            smooth = hac.half_smooth(
+                *how, ratio, senders, receivers, bounds, padded, runtime.avx2, threads
+            )
+            out[:, start : start + 128] = smooth[:, : part.shape[1]]
+        return out

@@ -1,0 +1,98 @@
+"""From influence to a covariance that is fit to report."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dyadic_econ._covariance.dependence import Dependence, Independent, product
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._typing import Floats, Mask
+
+NEGLIGIBLE = 1e-10  # relative to HC0; a variance this small is zero but for rounding
+
+
+class Estimate(NamedTuple):
+    """A covariance matrix, with NaN in the rows and columns of the invalid entries."""
+
+    matrix: Floats
+    invalid: Mask
+    repaired: bool
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A chosen covariance, bound to the rows of a fit."""
+
+    name: str
+    label: str
+    dependence: Dependence = field(default_factory=Independent)
+    factor: float = 1.0
+    psd: bool = False
+    clusters: int | None = None
+    # Scores sum to zero within a node, so clusters of nodes cannot serve for the effects' errors.
+    for_effects: Dependence | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+    def raw(self, psi: Floats, diagonal: bool = False) -> Floats:
+        return self.factor * self.dependence.cross(psi, diagonal)
+
+    @serial_blas()
+    def estimate(self, psi: Floats) -> Estimate:
+        """Apply the covariance to the influence, and repair it if it is indefinite."""
+        matrix = self.raw(psi)
+        plain = matrix if isinstance(self.dependence, Independent) else psi.T @ psi
+        invalid = ~(matrix.diagonal() > NEGLIGIBLE * plain.diagonal())
+        matrix, repaired = clip(matrix, plain) if self.psd else (matrix, False)
+        return Estimate(blank((matrix + matrix.T) / 2, invalid), invalid, repaired)
+
+    def averages_note(self) -> str:
+        """Say how this covariance reaches the effects and averages of them."""
+        if self.for_effects is None:
+            extra = " HAC tends to understate the errors of effects." if self.name == "HAC" else ""
+            return f"Covariance: {self.label}.{extra}"
+        own = "HC0" if isinstance(self.for_effects, Independent) else "pair"
+        return (
+            f"Covariance: {self.label} for the part that comes from the slopes, and {own} for the "
+            "part that comes from the effects, whose scores sum to zero within a node."
+        )
+
+    def of_functions(
+        self, own: Floats, psi: Floats, jacobian: Floats, slopes: Floats, diagonal: bool = False
+    ) -> Floats:
+        """The covariance of functions whose influence is own + psi @ jacobian.
+
+        own acts through the effects, and slopes is the covariance reported for the slopes.
+        """
+        if self.name == "nonrobust" or self.for_effects:
+            bad = np.isnan(slopes.diagonal())
+            matrix = product(jacobian, np.nan_to_num(slopes) @ jacobian, diagonal)
+            matrix = matrix + (self.for_effects or Independent()).cross(own, diagonal)
+            invalid = np.asarray(jacobian[bad].any(axis=0))
+            return np.where(invalid, np.nan, matrix) if diagonal else blank(matrix, invalid)
+        total = own + psi @ jacobian
+        if not diagonal:
+            return self.estimate(total).matrix
+        variance = self.raw(total, True)
+        return np.where(variance > NEGLIGIBLE * product(total, total, True), variance, np.nan)
+
+
+def blank(matrix: Floats, invalid: Mask) -> Floats:
+    return np.where(invalid | invalid[:, None], np.nan, matrix)
+
+
+def clip(matrix: Floats, plain: Floats) -> tuple[Floats, bool]:
+    """Write matrix = L C L' with L L' = plain, and clip the eigenvalues of C at zero."""
+    scale = np.sqrt(plain.diagonal())
+    scale = np.where(scale > 0, scale, 1.0)
+    outer = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(plain / outer)
+    keep = values > 1e-14 * values.max(initial=0.0)
+    root, inverse = (vectors[:, keep] * values[keep] ** power for power in (0.5, -0.5))
+    values, vectors = np.linalg.eigh(inverse.T @ (matrix / outer) @ inverse)
+    if values.min(initial=0.0) > -1e-8:
+        return matrix, False
+    half = root @ vectors * np.sqrt(np.maximum(values, 0.0))
+    return half @ half.T * outer, True

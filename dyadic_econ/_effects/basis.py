@@ -1,0 +1,159 @@
+"""The regressors net of the effects, and which of them are identified."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, qr, solve_triangular
+
+from dyadic_econ._effects.layout import Layout
+from dyadic_econ._effects.projection import Solver, factor
+from dyadic_econ._typing import Floats, Ints
+
+NOISE = 1e-12  # what is left of a column after projection is rounding if it is below this share
+COLLINEAR = 1e-9
+
+
+class Projection(NamedTuple):
+    """The weighted fit of z and of s / w on the effects. Here r is z less its fit."""
+
+    information: Floats  # r' diag(w) r
+    gradient: Floats  # r's
+    effects: Floats  # the fit of s / w
+    pending: Floats  # the part of z's fit that has not yet been taken from z
+    size: Floats  # the weighted root mean square of z beforehand
+
+
+@dataclass
+class Basis:
+    """Well-scaled regressors z with x[:, columns] @ transform = z + D @ loadings.
+
+    Working in z makes every fit indifferent to the units and origins of x.
+    """
+
+    z: Floats
+    transform: Floats
+    loadings: Floats
+    columns: Ints
+
+    @classmethod
+    def empty(cls, layout: Layout) -> "Basis":
+        zeros = np.zeros
+        return cls(zeros((layout.rows, 0)), zeros((0, 0)), zeros((layout.size, 0)), np.arange(0))
+
+    def copy(self) -> "Basis":
+        return Basis(self.z.copy(), self.transform, self.loadings.copy(), self.columns)
+
+    def fit(
+        self, layout: Layout, solver: Solver, w: Floats, s: Floats, rtol: float = 0.0
+    ) -> Projection:
+        """Fit z and s / w on the effects. z changes only if its residuals are needed."""
+        totals, gram, gradient = layout.moments(self.z, w, s)
+        size = np.sqrt(gram.diagonal() / w.sum())
+        scale = np.append(np.where(size > 0, size, 1.0), 1.0)
+        fit = solver.solve(totals / scale, rtol) * scale
+        pending, explained = fit[:, :-1], fit[:, :-1].T @ totals
+        net = gram - explained[:, :-1]
+        if not solver.exact or (net.diagonal() < 1e-3 * gram.diagonal()).any():
+            self.subtract(layout, pending)  # the difference above would lose digits
+            _, net, gradient = layout.only([])[0].moments(self.z, w, s)
+            return Projection(net, gradient, fit[:, -1], pending * 0, size)
+        return Projection((net + net.T) / 2, gradient - explained[:, -1], fit[:, -1], pending, size)
+
+    def subtract(self, layout: Layout, loadings: Floats) -> None:
+        """Take D @ loadings from z."""
+        if loadings.any():
+            layout.spread(-loadings, onto=self.z)
+            self.loadings += loadings
+
+    def project(self, layout: Layout, solver: Solver, w: Floats) -> Projection:
+        """Make z orthogonal to the effects under w."""
+        projection = self.fit(layout, solver, w, np.zeros(len(w)))
+        self.subtract(layout, projection.pending)
+        return projection
+
+
+class LeastSquares:
+    """Unweighted least squares on the effects and on those regressors that are identified."""
+
+    def __init__(self, layout: Layout, x: Floats) -> None:
+        self.layout = layout
+        ones, (n, k) = np.ones(layout.rows), x.shape
+        self.solver = factor(layout, ones)
+        self.omitted: dict[int, str] = {}
+        net = Basis(np.array(x, order="C"), np.eye(k), np.zeros((layout.size, k)), np.arange(k))
+        first = net.project(layout, self.solver, ones)
+        gram, size = first.information, np.where(first.size > 0, first.size, 1.0)
+        if (gram.diagonal() < 1e-8 * n * size**2).any():
+            # Little is left of some column. A second pass takes out the first one's rounding.
+            gram = net.project(layout, self.solver, ones).information
+        gram = gram / np.outer(size, size)
+
+        left = np.sqrt(gram.diagonal() / n)
+        for column in np.flatnonzero(left < 1e-6):
+            if left[column] <= _noise(x[:, column]):
+                self.omitted[int(column)] = "absorbed" if layout.sets else "collinear"
+        keep = np.array([c for c in range(k) if c not in self.omitted], dtype=np.intp)
+        keep, root = self._independent(net.z, size, gram, keep)
+        mix = np.zeros((k, len(keep)))
+        if len(keep):
+            mix[keep] = lapack.dtrtri(root / np.sqrt(n))[0] / size[keep, None]
+        self.basis = Basis(net.z @ mix, mix[keep], net.loadings @ mix, keep)
+
+    def _independent(
+        self, z: Floats, size: Floats, gram: Floats, keep: Ints
+    ) -> tuple[Ints, Floats]:
+        """Keep each column that adds to those before it; return them with their R factor."""
+        if len(keep) == 0:
+            return keep, np.zeros((0, 0))
+        gram = gram[np.ix_(keep, keep)]
+        root, info = lapack.dpotrf(gram)
+        if info == 0 and (root.diagonal() ** 2 > 1e-8 * gram.diagonal()).all():
+            return keep, root
+        columns = qr(z[:, keep] / size[keep], mode="r", check_finite=False)[0][: len(keep)]
+        chosen, root = independent_columns(columns, NOISE * np.sqrt(len(z)))
+        self.omitted.update({int(c): "collinear" for c in np.delete(keep, chosen)})
+        return keep[chosen], root
+
+    def fit(self, target: Floats) -> tuple[Floats, Floats]:
+        """Return the slopes on z and the effects that fit a target of size about one."""
+        slopes = self.basis.z.T @ target / self.layout.rows
+        totals = self.layout.total(target if target.ndim == 2 else target[:, None])
+        effects = self.solver.solve(totals)
+        return slopes, effects if target.ndim == 2 else effects[:, 0]
+
+
+def independent_columns(
+    columns: Floats, noise: float, tolerance: float = COLLINEAR
+) -> tuple[Ints, Floats]:
+    """Choose, in order, the columns that earlier ones do not span; return their R factor too."""
+    k = columns.shape[1]
+    axes, root = np.zeros((len(columns), k)), np.zeros((k, k))
+    chosen: list[int] = []
+    for number, column in enumerate(columns.T):
+        m = len(chosen)
+        rest, along = column.copy(), np.zeros(m)
+        for _ in range(2):
+            part = axes[:, :m].T @ rest
+            rest -= axes[:, :m] @ part
+            along += part
+        left = np.linalg.norm(rest)
+        # The rounding in each earlier column carries over in proportion to its coefficient.
+        carried = np.abs(solve_triangular(root[:m, :m], along)).sum() if m else 0.0
+        if left > max(tolerance * np.linalg.norm(column), noise * (1 + carried)):
+            axes[:, m], root[:m, m], root[m, m] = rest / left, along, left
+            chosen.append(number)
+    return np.array(chosen, dtype=np.intp), root[: len(chosen), : len(chosen)]
+
+
+def column_size(x: Floats) -> Floats:
+    """Each column's root mean square, or one for a column of zeros."""
+    size = np.sqrt(np.einsum("ij,ij->j", x, x) / max(len(x), 1))
+    return np.where(size > 0, size, 1.0)
+
+
+def _noise(column: Floats) -> float:
+    """Single-precision data, common in Stata files, carry far more rounding."""
+    with np.errstate(over="ignore"):
+        single = (column.astype(np.float32) == column).all()
+    return 6e-8 if single and (column * 64 % 1 != 0).mean() > 0.5 else NOISE

@@ -1,0 +1,154 @@
+"""Solve D' diag(w) D a = g by conjugate gradients, after eliminating the largest set."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from dyadic_econ._effects.direct import (
+    DiagonalSolver,
+    DirectSolver,
+    direct_plan,
+    direct_solver,
+    reciprocal,
+)
+from dyadic_econ._effects.layout import Layout
+from dyadic_econ._kernels import sums
+from dyadic_econ._typing import Floats
+
+ATOL = 1e-12  # callers scale what they project to a size of about one
+PATIENCE = 120  # iterations before a factorisation is considered
+MAX_ITERATIONS = 20_000
+
+
+class IterativePlan:
+    """The rows sorted by the eliminated set, and the remedy chosen if iteration proves slow."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.direct = direct_plan(layout)
+        largest = self.direct.largest
+        rest, self.kept = layout.only([each for each in layout.sets if each != largest])
+        self.eliminated = largest.levels if largest else slice(0, 0)
+        if largest:
+            group = layout.codes[largest.slots.start] - largest.levels.start
+            self.order = np.argsort(group, kind="stable")
+            self.group = group[self.order]
+            self.groups = Layout.stack(layout.rows, [("single", [self.group], largest.size)])
+            self.bounds = np.r_[0, np.cumsum(layout.counts[largest.levels])]
+        else:
+            self.order = np.arange(layout.rows)
+            self.group = self.order // 1024
+            self.bounds = np.r_[np.arange(0, layout.rows, 1024), layout.rows]
+        self.rest = rest.take(self.order)
+        self.remedy: str | None = None
+
+    def choose_remedy(self) -> None:
+        """Factor a thin graph sparsely, a small one densely, and otherwise keep iterating."""
+        layout = self.direct.layout
+        dummies = abs(layout.to_sparse())
+        pattern = sparse.csr_matrix(dummies.T @ dummies + sparse.eye_array(layout.size))
+        order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
+        banded = pattern[order][:, order]
+        width = np.arange(layout.size) - np.minimum.reduceat(banded.indices, banded.indptr[:-1])
+        cycles = (pattern.nnz - layout.size) // 2 - np.count_nonzero(layout.counts)
+        if (np.square(width, dtype=float).sum() < 3e10 and width.sum() < 5e7) or cycles < 5_000:
+            self.remedy = "sparse"
+        else:
+            self.remedy = "dense" if self.direct.cells < 5e7 else "none"
+
+
+class IterativeSolver:
+    """Preconditioned conjugate gradients on the Schur complement."""
+
+    def __init__(self, plan: IterativePlan, w: Floats) -> None:
+        self.failed = False
+        self.exact = False
+        self._plan, self._unsorted, self._w = plan, w, w[plan.order]
+        self._inverse = reciprocal(np.bincount(plan.group, self._w, len(plan.bounds) - 1))
+        if not plan.direct.largest:
+            self._inverse[:] = 0.0
+        self._precondition = self._preconditioner()
+
+    def _preconditioner(self) -> Callable[[Floats], Floats]:
+        plan = self._plan
+        if plan.remedy in ("sparse", "dense"):
+            whole = self._sparse() if plan.remedy == "sparse" else self._dense()
+
+            def restricted(totals: Floats) -> Floats:
+                padded = np.zeros((plan.direct.layout.size, totals.shape[1]))
+                padded[plan.kept] = totals
+                return whole(padded)[plan.kept]
+
+            return restricted
+        # In a panel with pair effects, these weights give each period's block of the complement.
+        w = self._w * np.maximum(1.0 - self._w * self._inverse[plan.group], 1e-3)
+        return (direct_solver(plan.rest, w) or DiagonalSolver(plan.rest, w)).solve
+
+    def _dense(self) -> Callable[[Floats], Floats]:
+        return DirectSolver(self._plan.direct, self._unsorted).solve
+
+    def _sparse(self) -> Callable[[Floats], Floats]:
+        dummies = self._plan.direct.layout.to_sparse()
+        gram = dummies.T @ dummies.multiply(self._unsorted[:, None])
+        ridge = sparse.diags_array(1e-11 * gram.diagonal() + 1e-300)
+        options = {"SymmetricMode": True}
+        matrix = (gram + ridge).tocsc()
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+
+    def _multiply(self, effects: Floats) -> Floats:
+        rest = self._plan.rest
+        arrays = self._plan.bounds, self._inverse, rest.codes, rest.signs, self._w
+        return sums.within(*arrays, effects.ravel(), rest.threads())[:, None]
+
+    def solve(self, totals: Floats, rtol: float = 0.0) -> Floats:
+        plan, rest, w = self._plan, self._plan.rest, self._w[:, None]
+        out, reduced = np.zeros(totals.shape), totals[plan.kept]
+        if plan.direct.largest:
+            means = totals[plan.eliminated] * self._inverse[:, None]
+            reduced = reduced - rest.total(means.take(plan.group, axis=0) * w)
+        out[plan.kept] = kept = self._iterate(reduced, rtol)
+        if plan.direct.largest:
+            moved = plan.groups.total(rest.spread(kept) * w)
+            out[plan.eliminated] = means - moved * self._inverse[:, None]
+        return out
+
+    def _iterate(self, totals: Floats, rtol: float) -> Floats:
+        out = np.zeros(totals.shape)
+        for column in range(totals.shape[1]):
+            residual = totals[:, [column]]
+            limit = PATIENCE if self._plan.remedy is None else MAX_ITERATIONS
+            solution, solved = self._descend(residual, rtol, limit)
+            if not solved and self._plan.remedy is None:
+                self._plan.choose_remedy()
+                self._precondition = self._preconditioner()
+                solution, solved = self._descend(residual, rtol, MAX_ITERATIONS)
+            out[:, [column]] = solution
+            self.failed |= not solved
+        return out
+
+    def _descend(self, totals: Floats, rtol: float, limit: int) -> tuple[Floats, bool]:
+        """Judge progress by the largest preconditioned residual, so light levels count too."""
+        solution, residual = np.zeros(totals.shape), totals.copy()
+        direction = step = self._precondition(residual)
+        best, least = solution, np.abs(step).max()
+        target, energy = max(rtol * least, ATOL), np.vdot(residual, step)
+        for _ in range(limit):
+            if least <= target:
+                return best, True
+            image = self._multiply(direction)
+            curvature = np.vdot(direction, image)
+            if not curvature > 1e-13 * energy > 0:
+                break  # only rounding error along the null space is left
+            solution = solution + energy / curvature * direction
+            residual -= energy / curvature * image
+            step = self._precondition(residual)
+            error = np.abs(step).max()
+            if error < least:
+                best, least = solution, error
+            elif least < 1e-9 and error > 100 * least:
+                break
+            previous, energy = energy, np.vdot(residual, step)
+            direction = step + energy / previous * direction
+        return best, bool(least <= max(target, 1e-9))

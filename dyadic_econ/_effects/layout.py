@@ -1,0 +1,133 @@
+"""Which effects each row carries."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from dyadic_econ._kernels import runtime, sums
+from dyadic_econ._typing import Floats, Ints, Mask
+
+Kind = Literal["single", "node", "versus"]
+SIGNS: dict[Kind, tuple[float, ...]] = {
+    "single": (1.0,),
+    "node": (1.0, 1.0),
+    "versus": (1.0, -1.0),
+}
+
+
+@dataclass(frozen=True)
+class EffectSet:
+    """One term's effects: the slots that it takes in each row, and its range of levels."""
+
+    kind: Kind
+    slots: slice
+    levels: slice
+
+    @property
+    def size(self) -> int:
+        return self.levels.stop - self.levels.start
+
+
+class Layout:
+    """The matrix D of dummies: row r has signs[t] in column codes[t, r], for each slot t.
+
+    A subset of rows keeps the numbering, so some levels may have no rows.
+    """
+
+    def __init__(self, codes: Ints, sets: Sequence[EffectSet]) -> None:
+        self.codes = codes
+        self.sets = tuple(sets)
+        self.signs = np.array([sign for each in sets for sign in SIGNS[each.kind]])
+        self.size = sum(each.size for each in sets)
+        self.rows = codes.shape[1]
+        self.memo: dict[str, Any] = {}  # what other modules derive from the layout alone
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout, (self.codes, self.sets)
+
+    @classmethod
+    def stack(cls, rows: int, parts: Iterable[tuple[Kind, Sequence[Ints], int]]) -> "Layout":
+        """Build a layout from each set's kind, its codes from zero, and its number of levels."""
+        columns: list[Ints] = []
+        sets, start = [], 0
+        for kind, codes, size in parts:
+            slots = slice(len(columns), len(columns) + len(codes))
+            sets.append(EffectSet(kind, slots, slice(start, start + size)))
+            columns += [column + start for column in codes]
+            start += size
+        return cls(np.array(columns, dtype=np.intp).reshape(len(columns), rows), sets)
+
+    def take(self, rows: Ints) -> "Layout":
+        return Layout(self.codes.take(rows, axis=1), self.sets)
+
+    def only(self, sets: Sequence[EffectSet]) -> tuple["Layout", Ints]:
+        """Return the layout of some sets, renumbered, and their levels' numbers here."""
+        parts = [(s.kind, list(self.codes[s.slots] - s.levels.start), s.size) for s in sets]
+        levels = [np.arange(s.levels.start, s.levels.stop) for s in sets]
+        return Layout.stack(self.rows, parts), np.concatenate([np.arange(0), *levels])
+
+    @property
+    def is_two_way(self) -> bool:
+        return [each.kind for each in self.sets] == ["single", "single"]
+
+    def threads(self) -> int:
+        # Each thread sums into its own copy of the levels, which must stay cheap to add up.
+        return runtime.threads(self.rows if self.size < self.rows // 4 else self.rows // 100)
+
+    def spread(self, effects: Floats, onto: Floats | None = None) -> Floats:
+        """Return D effects, or add it to an array in place."""
+        out = np.zeros((self.rows, *effects.shape[1:])) if onto is None else onto
+        arrays = np.ascontiguousarray(_matrix(effects)), _matrix(out)
+        sums.gather(self.codes, self.signs, *arrays, runtime.avx2, runtime.threads(self.rows))
+        return out
+
+    def total(self, values: Floats, signed: bool = True, slots: slice = slice(None)) -> Floats:
+        """Return D'values, or the sums by level with every sign taken as positive."""
+        codes, signs = self.codes[slots], (self.signs if signed else np.abs(self.signs))[slots]
+        matrix = np.ascontiguousarray(_matrix(values))
+        out = sums.scatter(codes, signs, self.size, matrix, runtime.avx2, self.threads())
+        return out[:, 0] if values.ndim == 1 else out
+
+    def index(self, z: Floats, slopes: Floats, effects: Floats) -> Floats:
+        """Return z @ slopes + D @ effects."""
+        effects, threads = np.ascontiguousarray(effects), runtime.threads(self.rows)
+        return sums.index(self.codes, self.signs, effects, z, slopes, runtime.avx2, threads)
+
+    def moments(self, z: Floats, w: Floats, s: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return D'[diag(w) z, s], z' diag(w) z and z's."""
+        return sums.moments(
+            self.codes, self.signs, self.size, z, w, s, runtime.avx2, self.threads()
+        )
+
+    def touches(self, levels: Mask) -> Mask:
+        """Mark the rows that carry any of these levels."""
+        return np.asarray(levels[self.codes].any(axis=0))
+
+    def to_sparse(self) -> sparse.csr_array:
+        slots = len(self.signs)
+        parts = np.tile(self.signs, self.rows), self.codes.T.flatten(), np.arange(self.rows + 1)
+        return sparse.csr_array((*parts[:2], parts[2] * slots), shape=(self.rows, self.size))
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The number of times that each level appears."""
+        return np.bincount(self.codes.ravel(), minlength=self.size)
+
+    @cached_property
+    def component(self) -> Ints:
+        """Each level's connected component, numbered from zero; -1 for a level without rows."""
+        root, used = sums.join(self.codes, self.size), self.counts > 0
+        number = np.cumsum(used & (root == np.arange(self.size))) - 1
+        return np.where(used, number[root], -1)
+
+    @cached_property
+    def n_components(self) -> int:
+        return int(self.component.max(initial=-1)) + 1
+
+
+def _matrix(values: Floats) -> Floats:
+    return values[:, None] if values.ndim == 1 else values

@@ -1,0 +1,48 @@
+"""The one interface to weighted projection on the effects."""
+
+from typing import Protocol
+
+import numpy as np
+
+from dyadic_econ._effects.direct import direct_plan, direct_solver, is_cheap
+from dyadic_econ._effects.iterative import IterativePlan, IterativeSolver
+from dyadic_econ._effects.layout import Layout
+from dyadic_econ._effects.redundancy import is_graph, revealed_redundancies
+from dyadic_econ._typing import Floats
+
+
+class Solver(Protocol):
+    """The normal equations of the effects, for one set of row weights."""
+
+    exact: bool  # whether solve ignores rtol
+    failed: bool  # whether any solve has fallen short of its tolerance
+
+    def solve(self, totals: Floats, rtol: float = 0.0) -> Floats:
+        """Return effects a with D' diag(w) D a = totals, a column for each column."""
+
+
+def factor(layout: Layout, w: Floats) -> Solver:
+    """Prepare to project on the effects with these row weights."""
+    solver = direct_solver(layout, w)
+    if solver is not None:
+        return solver
+    if "iterative" not in layout.memo:
+        layout.memo["iterative"] = IterativePlan(layout)
+    return IterativeSolver(layout.memo["iterative"], w)
+
+
+def solve_scaled(solver: Solver, totals: Floats, weight: Floats) -> Floats:
+    """Solve for totals in any units, given each level's weight."""
+    if solver.exact:
+        return solver.solve(totals)
+    size = np.abs(totals).sum(axis=0) / weight.sum()
+    size[size == 0] = 1.0
+    return solver.solve(totals / size) * size
+
+
+def rank(layout: Layout) -> int:
+    """The rank of D; an upper bound for large layouts with more than two levels in a row."""
+    used = np.count_nonzero(layout.counts)
+    if not is_graph(layout) and is_cheap(layout):
+        return int(used - len(direct_plan(layout).redundant))
+    return int(used - revealed_redundancies(layout))

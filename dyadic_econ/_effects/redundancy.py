@@ -1,0 +1,104 @@
+"""Combinations of effects that change no row: the null space of D."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.linalg import splu
+
+from dyadic_econ._effects.layout import EffectSet, Layout
+from dyadic_econ._kernels import sums
+from dyadic_econ._typing import Floats, Ints
+
+MAX_VECTORS = 1_000  # the most null vectors whose rank is found by a dense decomposition
+
+
+def is_graph(layout: Layout) -> bool:
+    """Whether each row joins at most two levels, so that the graph gives the whole null space."""
+    return len(layout.signs) <= 2
+
+
+def graph_null(layout: Layout) -> Floats:
+    """Return a vector whose piece on each component is a null vector there, or is zero."""
+    vector = np.zeros(layout.size)
+    kinds = [each.kind for each in layout.sets]
+    if kinds == ["versus"]:
+        vector[:] = 1.0
+    elif kinds == ["node"]:
+        # A component is bipartite when its two copies stay apart in the graph's double cover.
+        size, (a, b) = layout.size, layout.codes
+        root = sums.join(np.array([np.r_[a, a + size], np.r_[b + size, b]]), 2 * size)
+        vector[:] = np.sign(root[size:] - root[:size])
+    elif len(kinds) == 2 and "versus" not in kinds:
+        for sign, each in zip((1.0, -1.0), layout.sets, strict=True):
+            vector[each.levels] = sign / (2 if each.kind == "node" else 1)
+    return vector * (layout.counts > 0)
+
+
+def heaviest(layout: Layout, weight: Floats, among: Ints) -> Ints:
+    """Pick, from these levels, the heaviest of each component that has a redundancy."""
+    if "null" not in layout.memo:
+        layout.memo["null"] = graph_null(layout)
+    among = among[layout.memo["null"][among] != 0]
+    if layout.n_components == 1 and len(among):
+        return among[[weight[among].argmax()]]
+    among = among[np.lexsort((-weight[among], layout.component[among]))]
+    return among[np.diff(layout.component[among], prepend=-1) > 0]
+
+
+def _revealed(layout: Layout, sets: tuple[EffectSet, ...]) -> sparse.csc_array:
+    whole = len(sets) == len(layout.sets)
+    part, levels = (layout, np.arange(layout.size)) if whole else layout.only(sets)
+    vector = graph_null(part)
+    used = np.flatnonzero(vector)
+    labels, column = np.unique(part.component[used], return_inverse=True)
+    return sparse.csc_array((vector[used], (levels[used], column)), (layout.size, len(labels)))
+
+
+def _pieces(layout: Layout) -> dict[tuple[int, ...], sparse.csc_array]:
+    """The null vectors of each set alone, and of each pair of sets."""
+    if "pieces" not in layout.memo:
+        numbers = range(len(layout.sets))
+        groups: list[tuple[int, ...]] = [(a,) for a in numbers if layout.sets[a].kind != "single"]
+        layout.memo["pieces"] = {
+            group: _revealed(layout, tuple(layout.sets[a] for a in group))
+            for group in [*groups, *combinations(numbers, 2)]
+        }
+    return layout.memo["pieces"]
+
+
+def _vectors(layout: Layout) -> sparse.csc_array:
+    return sparse.hstack([sparse.csc_array((layout.size, 0)), *_pieces(layout).values()], "csc")
+
+
+def revealed_redundancies(layout: Layout) -> int:
+    """Count independent redundancies: all of them for a graph, and otherwise a lower bound."""
+    if is_graph(layout):
+        return len(heaviest(layout, np.zeros(layout.size), np.arange(layout.size)))
+    vectors = _vectors(layout)
+    if vectors.shape[1] <= MAX_VECTORS:
+        gram = (vectors.T @ vectors).toarray()
+        return int(np.linalg.matrix_rank(gram, hermitian=True)) if len(gram) else 0
+    # Along a tree of sets, each new set's redundancies are independent of the earlier ones.
+    links = np.zeros((len(layout.sets),) * 2)
+    for group, piece in _pieces(layout).items():
+        links[group[0], group[-1]] = -piece.shape[1]
+    own = sum(links[a, a] for a, each in enumerate(layout.sets) if each.kind == "versus")
+    return int(-minimum_spanning_tree(np.triu(links, 1)).sum() - own)
+
+
+def normalise(layout: Layout, effects: Floats) -> Floats:
+    """Shift effects along the revealed redundancies until their sum of squares is least.
+
+    This gives equal sums to sender and receiver effects, and a zero sum to contest effects.
+    """
+    vectors = _vectors(layout)
+    if vectors.shape[1] == 0:
+        return effects
+    gram = (vectors.T @ vectors).tocsc()
+    # The vectors may repeat each other. A small ridge allows that, and repetition undoes it.
+    factor = splu((gram + sparse.diags_array(1e-9 * gram.diagonal())).tocsc())
+    for _ in range(3):
+        effects = effects - vectors @ factor.solve(vectors.T @ effects)
+    return effects

@@ -1,0 +1,1 @@
+"""Estimators: arrays in, coefficients and per-row influence out."""

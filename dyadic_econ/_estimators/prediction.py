@@ -1,0 +1,59 @@
+"""The index of new rows: finite, infinite where the fit is at a limit, or not identified."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dyadic_econ._effects.basis import LeastSquares
+from dyadic_econ._effects.layout import Layout
+from dyadic_econ._estimators.absorbed import Fit
+from dyadic_econ._estimators.identification import null_part, random_coefficients
+from dyadic_econ._estimators.newton import Point, coefficients
+from dyadic_econ._estimators.problem import Coefficients, Problem
+from dyadic_econ._typing import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Span:
+    """A test of whether rows are combinations of a problem's rows, by random null vectors."""
+
+    probes: Coefficients
+    noise: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Span":
+        squares = LeastSquares(problem.layout, problem.x)
+        probes = null_part(problem, squares, random_coefficients(problem, 2))
+        return cls(probes, 1e-7 + 10 * np.abs(probes.predict(problem.x, problem.layout)).max())
+
+    def excludes(self, x: Floats, layout: Layout) -> Mask:
+        return np.asarray((np.abs(self.probes.predict(x, layout)) > self.noise).any(axis=1))
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """All that prediction needs from a fit; it holds no rows."""
+
+    estimate: Coefficients
+    limits: list[Coefficients]
+    whole: Span
+    kept: Span
+
+    @classmethod
+    def of(cls, fit: Fit, point: Point) -> "Predictor":
+        whole = Span.of(fit.whole)
+        kept = Span.of(fit.problem) if fit.limits else whole
+        return cls(coefficients(fit.problem, fit.local.basis, point), fit.limits, whole, kept)
+
+    def index(self, x: Floats, layout: Layout) -> Floats:
+        eta = self.estimate.predict(x, layout)
+        open_rows = self.kept.excludes(x, layout)
+        eta[open_rows] = np.nan
+        for direction in self.limits:
+            push = direction.predict(x, layout)
+            reached = open_rows & (np.abs(push) > 1e-4)
+            eta[reached] = np.copysign(np.inf, push[reached])
+            open_rows &= ~reached
+        if self.limits:
+            eta[self.whole.excludes(x, layout)] = np.nan
+        return eta

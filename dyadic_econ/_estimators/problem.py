@@ -1,0 +1,46 @@
+"""A model with absorbed effects, as arrays."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from dyadic_econ._effects.layout import Layout
+from dyadic_econ._estimators.families import Family, Rows
+from dyadic_econ._typing import Floats, Ints
+
+
+class Coefficients(NamedTuple):
+    """A slope for each column of x, and an effect for each level."""
+
+    beta: Floats
+    alpha: Floats
+
+    def predict(self, x: Floats, layout: Layout) -> Floats:
+        return x @ self.beta + layout.spread(self.alpha)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The index is x @ beta + D @ alpha + offset, and each row's likelihood has a weight."""
+
+    family: Family
+    y: Floats
+    x: Floats
+    layout: Layout
+    weights: Floats
+    offset: Floats
+
+    def take(self, rows: Ints) -> "Problem":
+        """Keep these rows, given in increasing order."""
+        if len(rows) == len(self.y):
+            return self
+        return replace(
+            self,
+            y=self.y[rows],
+            x=self.x.take(rows, axis=0),
+            layout=self.layout.take(rows),
+            weights=self.weights[rows],
+            offset=self.offset[rows],
+        )
+
+    def evaluate(self, eta: Floats, observed: bool = False) -> Rows:
+        return self.family.evaluate(self.y, self.weights, eta, observed)

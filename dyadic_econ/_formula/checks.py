@@ -1,0 +1,170 @@
+"""Refuse or flag data that would give a wrong answer."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dyadic_econ._formula.design import Design
+from dyadic_econ._formula.ids import Coded, lookalikes
+from dyadic_econ._formula.mirrors import same, twins
+from dyadic_econ._formula.source import Source
+from dyadic_econ._grouping import Ends, compress
+from dyadic_econ._messages import count, some
+from dyadic_econ._typing import Floats, Ints
+from dyadic_econ.errors import (
+    DataError,
+    FormulaError,
+    MirroredRowsWarning,
+    SimilarIdsWarning,
+)
+
+LARGEST = 1e100  # beyond this, or below its reciprocal, sums of squares leave the range of floats
+
+
+def refuse_infinite(
+    source: Source, rows: Ints, y: Floats, x: Floats, outcome: str, names: list[str]
+) -> None:
+    advice = "To keep zeros, model the level with de.ppml instead of its logarithm."
+    source.refuse(np.isinf(y), rows, f"The outcome {outcome} is infinite", advice)
+    advice = "The usual cause is log(0) or a division by zero. Change the term, or use subset=."
+    for name, column in zip(names, x.T, strict=True):
+        source.refuse(np.isinf(column), rows, f"The term {name} is infinite", advice)
+
+
+def check_design(design: Design, ids: Mapping[str, Coded]) -> Design:
+    """The checks that every model shares."""
+    source, rows, ends = design.source, design.rows, design.ends
+    source.refuse(np.isinf(design.offset), rows, "The offset is infinite", "Is it log(0)?")
+    valid = np.isfinite(design.weights) & (design.weights > 0)
+    source.refuse(~valid, rows, "The weights are negative or infinite")
+    _check_magnitudes(design)
+    _check_ids(design, ids)
+    roles = {effect.term.role for effect in design.schema.effects}
+    if ends and "versus" in roles:
+        source.refuse(ends.first == ends.second, rows, "A node plays against itself", "Drop them.")
+        _flag_mirrored_contests(design, ends)
+    return _drop_mirrored(design, ends) if ends and "node" in roles else design
+
+
+def _check_magnitudes(design: Design) -> None:
+    names = [design.schema.outcome, "weights", "offset", *design.schema.names]
+    vectors = np.nan_to_num(design.y), design.weights, design.offset
+    sizes = np.sqrt([*(v @ v for v in vectors), *np.einsum("ij,ij->j", design.x, design.x)])
+    for name, size, values in zip(names, sizes, [*vectors, *design.x.T], strict=True):
+        if not 1 / LARGEST < size < LARGEST and values.any():
+            raise DataError(f"{name} is of size {np.abs(values).max():.3g}. Change its units.")
+
+
+def _check_ids(design: Design, ids: Mapping[str, Coded]) -> None:
+    structure, ends = design.schema.structure, design.ends
+    groups = {repr(name): coded.labels for name, coded in ids.items()}
+    if ends and structure.ends and not ends.bipartite:
+        nodes = [groups.pop(repr(name)) for name in structure.ends]
+        kinds = {labels.dtype.kind for labels in nodes}
+        if "O" in kinds:
+            groups[" and ".join(map(repr, structure.ends))] = ends.labels
+    for name, labels in groups.items():
+        if labels.dtype.kind == "O" and (shown := lookalikes(labels.tolist())):
+            message = f"Ids in {name} differ only by case, spaces or type, and are kept apart"
+            design.notice(SimilarIdsWarning, f"{message}: {shown}.")
+    for term in structure.effects:
+        for name in term.by if term.ends else ():
+            fractions = [v for v in ids[name].labels if isinstance(v, float) and v * 4 % 1]
+            if len(fractions) > max(20, len(design.rows) // 10):
+                raise FormulaError(
+                    f"{term} gives an effect to each value of {name!r}, which looks continuous. "
+                    f"For a slope per node, write C({term.ends[0]}):{name}."
+                )
+
+
+def _drop_mirrored(design: Design, ends: Ends) -> Design:
+    values = np.c_[np.nan_to_num(design.y), design.x, design.weights, design.offset]
+    forth, back, both = twins(ends, design.layout, values)
+    if not both:
+        return design
+    agree = same(values[forth], values[back]) if len(forth) else np.zeros(1, dtype=bool)
+    if agree.all():
+        mirrored = np.zeros(len(values), dtype=bool)
+        mirrored[np.maximum(forth, back)] = True
+        design.notice(
+            MirroredRowsWarning,
+            f"{count(len(forth), 'row')} mirrored another row, as in {some(ends.pairs(back[:3]))}, "
+            "and were dropped, so that each undirected pair counts once.",
+        )
+        return design.without(mirrored, "mirrored")
+    if agree[0] and 4 * len(forth) > len(values) and np.ptp(values[forth, 0]) > 0:
+        names = np.array([*design.schema.names, "weights", "offset"])[~agree[1:]]
+        raise DataError(
+            f"Each pair appears in both orders with the same outcome, but {some(names)} differs "
+            "between the orders. Under node(), use symmetric regressors, or keep one row per pair."
+        )
+    design.notice(
+        MirroredRowsWarning,
+        f"{count(both, 'pair')} appeared in both orders with different values; every row counts "
+        "as its own observation. For directed data, use sender() + receiver().",
+    )
+    return design
+
+
+def _flag_mirrored_contests(design: Design, ends: Ends) -> None:
+    """Two such rows may be a home and an away game, so they are never dropped unasked."""
+    way = np.where(ends.first < ends.second, 1.0, -1.0)[:, None]
+    values = way * np.c_[design.y - design.y.mean(), design.x, design.offset]
+    forth, back, _ = twins(ends, design.layout, values)
+    if 2 * len(forth) == len(values) > 6 and same(values[forth], values[back]).all():
+        design.notice(
+            MirroredRowsWarning,
+            "Every contest seems to be listed twice, once from each side. If so, keep one row "
+            "per contest: the standard errors are otherwise too small.",
+        )
+
+
+def check_varies(design: Design) -> None:
+    y, name = design.y, design.schema.outcome
+    if y.min() == y.max():
+        advice = " If the rows are only the links, add the other pairs with de.complete_pairs."
+        raise DataError(f"The outcome {name} is always {y[0]:g}.{advice if y[0] == 1 else ''}")
+
+
+def check_nonnegative(design: Design) -> None:
+    negative = design.y < 0
+    problem = f"The outcome {design.schema.outcome} is negative ({some(design.y[negative][:6])})"
+    design.source.refuse(negative, design.rows, problem, "PPML needs flows of zero or more.")
+
+
+def check_binary(design: Design, shares: bool) -> None:
+    """Allow 0 and 1; with shares, also ties in contests and any share that has weights."""
+    y, schema = design.y, design.schema
+    valid = (y == 0) | (y == 1)
+    if shares and schema.weighted:
+        valid = (y >= 0) & (y <= 1)
+    elif shares and any(effect.kind == "versus" for effect in schema.effects):
+        valid |= y == 0.5
+    if not valid.all():
+        share = " A share between 0 and 1 needs weights=, its number of trials." if shares else ""
+        raise DataError(
+            f"The outcome {schema.outcome} must be binary, 0 or 1, but takes the values "
+            f"{some([float(f'{v:.6g}') for v in np.unique(y)[:6]])}; see "
+            f"{design.source.show(design.rows[~valid])}. Recode it, as in I(y > 0).{share}"
+        )
+
+
+def require_ends(ends: Ends | None, what: str) -> Ends:
+    if ends is None:
+        raise FormulaError(
+            f"{what} needs the two ends of each row, and the model does not name them. Write "
+            "sender(a) + receiver(b) or node(a, b) in the formula, or add dyad(a, b)."
+        )
+    return ends
+
+
+def refuse_repeated(ends: Ends, what: str) -> None:
+    codes = compress(ends.cell_keys())[0]
+    repeated = np.flatnonzero(np.bincount(codes)[codes] > 1)
+    if len(repeated):
+        raise DataError(
+            f"{what} needs one row per pair, but has repeated pairs in "
+            f"{count(len(repeated), 'row')}, "
+            f"such as {some(dict.fromkeys(ends.pairs(repeated[:100])), 3)}. Choose one period, or "
+            "add the rows up."
+        )

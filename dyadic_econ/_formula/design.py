@@ -1,0 +1,147 @@
+"""The checked arrays that every model starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._effects.layout import Layout
+from dyadic_econ._formula.columns import as_floats
+from dyadic_econ._formula.ids import Coded, Effect, code, recode_effects
+from dyadic_econ._formula.matrices import Recipe
+from dyadic_econ._formula.source import Source
+from dyadic_econ._formula.terms import Structure
+from dyadic_econ._grouping import Ends
+from dyadic_econ._messages import warn
+from dyadic_econ._typing import Floats, Ints, Mask
+from dyadic_econ.errors import DataError, DyadicWarning
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """Rows to predict. Those that are not usable hold placeholders."""
+
+    x: Floats
+    layout: Layout
+    offset: Floats
+    usable: Mask
+    index: pd.Index
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The names and levels of a design, which outlive its data."""
+
+    formula: str | None
+    outcome: str
+    names: list[str]
+    structure: Structure
+    effects: tuple[Effect, ...]
+    recipe: Recipe | None  # None for a model made from arrays
+    offset: str | bool  # a column's name, or whether an array was given
+    weighted: bool
+
+    @property
+    def terms(self) -> dict[str, list[str]]:
+        return self.recipe.terms if self.recipe else {name: [name] for name in self.names}
+
+    def encode(
+        self, data: Any, offset: Any = None, ids: Mapping[str, Any] | None = None
+    ) -> NewRows:
+        """Code new rows as the data were coded."""
+        if self.recipe is None:
+            data, x = self._from_matrix(data)
+        source = Source.of(data)
+        rows = source.chosen
+        if self.recipe is not None:
+            x = self.recipe.apply(source)
+        coded: dict[str, Coded] = {}
+        for name in {name for effect in self.effects for name in effect.term.columns}:
+            given = (ids or {}).get(name)
+            if given is None and self.recipe is None and name not in source.frame:
+                raise DataError(f"Pass {name}= too: the new rows need their ids.")
+            coded[name] = code(source.values(name if given is None else given, rows, name))
+        layout, known = recode_effects(self.effects, coded, len(rows))
+
+        if offset is None and self.offset is True:
+            raise DataError("The model's offset was an array, so pass offset= for the new rows.")
+        offset = self.offset or 0.0 if offset is None else offset
+        if isinstance(offset, int | float):
+            shift = np.full(len(rows), float(offset))
+        else:
+            shift = as_floats(source.values(offset, rows, "offset"), "offset")
+        usable = known & np.isfinite(x).all(axis=1) & np.isfinite(shift)
+        x = np.where(usable[:, None], x, 0.0)
+        return NewRows(x, layout, np.where(usable, shift, 0.0), usable, source.frame.index)
+
+    def _from_matrix(self, data: Any) -> tuple[pd.DataFrame, Floats]:
+        if hasattr(data, "columns"):
+            frame = Source.of(data).frame.rename(columns=str)
+        else:
+            matrix = np.asarray(data)
+            frame = pd.DataFrame(
+                matrix[:, None] if len(self.names) == matrix.ndim == 1 else np.atleast_2d(matrix)
+            )
+            if frame.shape[1] != len(self.names):
+                raise DataError(f"The new rows need {len(self.names)} columns: {self.names}.")
+            frame.columns = self.names
+        source = Source.of(frame)
+        columns = [as_floats(source.column(name, source.chosen), name) for name in self.names]
+        return frame, np.array(columns).reshape(len(columns), len(frame)).T
+
+
+@dataclass(frozen=True)
+class Design:
+    """The complete rows of a model, under one row mask."""
+
+    schema: Schema
+    source: Source
+    rows: Ints  # positions in the source's frame
+    y: Floats
+    x: Floats
+    weights: Floats
+    offset: Floats
+    layout: Layout
+    ends: Ends | None
+    dropped: dict[str, Ints]
+    notes: list[str] = field(default_factory=list)
+
+    def without(self, rows: Mask, reason: str) -> "Design":
+        """Drop some rows, with a record."""
+        keep = np.flatnonzero(~rows)
+        gone = np.r_[self.dropped.get(reason, np.arange(0)), self.rows[rows]]
+        arrays = {
+            name: getattr(self, name)[keep] for name in ("rows", "y", "x", "weights", "offset")
+        }
+        return replace(
+            self,
+            layout=self.layout.take(keep),
+            ends=self.ends.take(keep) if self.ends else None,
+            dropped={**self.dropped, reason: gone},
+            **arrays,
+        )
+
+    def notice(self, category: type[DyadicWarning], message: str) -> None:
+        """Warn now, and say it again in the summary."""
+        warn(category, message)
+        self.notes.append(message)
+
+    def dropped_series(self, more: Mapping[str, Ints]) -> pd.Series:
+        """The reason for each dropped row, in the input's order; more refers to these rows."""
+        parts = {**self.dropped, **{reason: self.rows[rows] for reason, rows in more.items()}}
+        positions = np.concatenate([np.arange(0), *parts.values()])
+        reasons = np.repeat(np.array(list(parts), dtype=object), [len(p) for p in parts.values()])
+        order = np.argsort(positions, kind="stable")
+        labels = self.source.labels(positions[order])
+        return pd.Series(reasons[order], labels, dtype=object, name="dropped")
+
+    def level_names(self, levels: Sequence[int] | Ints) -> list[Any]:
+        """The labels of some of the layout's levels."""
+        return [
+            effect.labels[level - each.levels.start]
+            for level in levels
+            for effect, each in zip(self.schema.effects, self.layout.sets, strict=True)
+            if each.levels.start <= level < each.levels.stop
+        ]

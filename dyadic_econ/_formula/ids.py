@@ -1,0 +1,163 @@
+"""Turn labels into codes: nodes, effect levels and clusters."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._effects.layout import Kind, Layout
+from dyadic_econ._formula.terms import EffectTerm, Structure
+from dyadic_econ._grouping import Ends, compress
+from dyadic_econ._messages import plain, some
+from dyadic_econ._typing import Ints, Mask
+from dyadic_econ.errors import DataError
+
+
+class Coded(NamedTuple):
+    """Each row's position among the sorted labels, or -1 if it is missing."""
+
+    codes: Ints
+    labels: pd.Index
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An effect term and the labels of its levels."""
+
+    term: EffectTerm
+    labels: pd.Index
+
+    @property
+    def kind(self) -> Kind:
+        role = self.term.role
+        return "node" if role == "node" else "versus" if role == "versus" else "single"
+
+
+def as_labels(values: Any) -> pd.Index:
+    """An index in which 4 and 4.0 are one label, and large integers stay exact."""
+    if values.dtype.kind == "i" and not pd.isna(values).any():
+        return pd.Index(np.asarray(values, dtype=np.int64))
+    if isinstance(values.dtype, pd.StringDtype):
+        return pd.Index(np.asarray(values, dtype=object), dtype=object)
+    items = [plain(value) for value in np.asarray(values, dtype=object)]
+    items = [int(v) if isinstance(v, float) and v.is_integer() else v for v in items]
+    mixed = len(set(map(type, items))) > 1 or any(isinstance(v, str) for v in items[:1])
+    return pd.Index(items, dtype=object if mixed else None, tupleize_cols=False)
+
+
+def _sort(labels: pd.Index) -> Ints:
+    try:
+        return np.asarray(labels.argsort())
+    except TypeError:
+        return np.argsort([f"{type(label).__name__} {label}" for label in labels])
+
+
+def code(values: pd.Series, what: str = "An id") -> Coded:
+    """Code one column."""
+    try:
+        codes, distinct = pd.factorize(values.array)
+    except (TypeError, NotImplementedError) as error:
+        raise DataError(f"{what} must be text or numbers: {error}") from error
+    labels = as_labels(distinct)
+    order = _sort(labels)
+    rank = np.full(len(order) + 1, -1, dtype=np.intp)
+    rank[order] = np.arange(len(order))
+    return Coded(rank[codes], labels[order])
+
+
+def together(first: Coded, second: Coded) -> tuple[Coded, Coded]:
+    """Recode two columns with one set of labels."""
+    if first.labels.equals(second.labels):
+        return first, second
+    merged = code(pd.Series(np.r_[first.labels.astype(object), second.labels.astype(object)]))
+    split = len(first.labels)
+    return (
+        Coded(merged.codes[:split][first.codes], merged.labels),
+        Coded(merged.codes[split:][second.codes], merged.labels),
+    )
+
+
+def locate(labels: pd.Index, wanted: pd.Index) -> Ints:
+    """Find labels by value; -1 where absent."""
+    if labels.dtype != wanted.dtype:
+        labels, wanted = labels.astype(object), wanted.astype(object)
+    return np.asarray(labels.get_indexer(wanted))
+
+
+def code_ends(structure: Structure, ids: Mapping[str, Coded], bipartite: bool) -> Ends | None:
+    """Code each row's two nodes."""
+    if structure.ends is None:
+        return None
+    first, second = (ids[name] for name in structure.ends)
+    if bipartite:
+        labels = np.r_[first.labels.astype(object), second.labels.astype(object)]
+        return Ends(first.codes, second.codes + len(first.labels), labels, True, True)
+    first, second = together(first, second)
+    labels = first.labels.to_numpy(dtype=object)
+    return Ends(first.codes, second.codes, labels, structure.directed, False)
+
+
+def code_effects(
+    structure: Structure, ids: Mapping[str, Coded], rows: int
+) -> tuple[tuple[Effect, ...], Layout]:
+    """Number the levels of every effect term."""
+    effects, parts = [], []
+    for term in structure.effects:
+        columns = _columns(term, ids)
+        codes, members = columns[0].codes, [np.arange(len(columns[0].labels))]
+        for column in columns[1:]:
+            codes, keys = compress(codes * len(column.labels) + column.codes)
+            outer, inner = np.divmod(keys, len(column.labels))
+            members = [*(member[outer] for member in members), inner]
+        names = [*([term.role] if len(term.ends) == 2 else term.ends), *term.by]
+        if len(columns) == 1:
+            labels = columns[0].labels.rename(names[0])
+        else:
+            labels = pd.MultiIndex([column.labels for column in columns], members, names=names)
+        effect = Effect(term, labels)
+        effects.append(effect)
+        parts.append((effect.kind, list(codes.reshape(-1, rows)), len(labels)))
+    return tuple(effects), Layout.stack(rows, parts)
+
+
+def _columns(term: EffectTerm, ids: Mapping[str, Coded]) -> list[Coded]:
+    """A term's columns; with two ends, the rows of the first end and then of the second."""
+    if len(term.ends) < 2:
+        return [ids[name] for name in term.columns]
+    first, second = together(ids[term.ends[0]], ids[term.ends[1]])
+    by = [Coded(np.tile(ids[name].codes, 2), ids[name].labels) for name in term.by]
+    return [Coded(np.r_[first.codes, second.codes], first.labels), *by]
+
+
+def recode_effects(
+    effects: Sequence[Effect], ids: Mapping[str, Coded], rows: int
+) -> tuple[Layout, Mask]:
+    """Lay new rows out on known levels; also mark the rows whose levels are all known."""
+    parts, known = [], np.ones(rows, dtype=bool)
+    for effect in effects:
+        term, slots = effect.term, []
+        for end in term.ends or [None]:
+            columns = [ids[name] for name in ([end] if end else []) + list(term.by)]
+            levels = getattr(effect.labels, "levels", [effect.labels])
+            found = [
+                np.r_[locate(level, column.labels), -1][column.codes]
+                for level, column in zip(levels, columns, strict=True)
+            ]
+            if len(found) > 1:
+                found = [effect.labels.get_indexer(pd.MultiIndex(levels, found))]
+            known &= found[0] >= 0
+            slots.append(np.maximum(found[0], 0))
+        parts.append((effect.kind, slots, len(effect.labels)))
+    return Layout.stack(rows, parts), known
+
+
+def lookalikes(labels: Sequence[Any]) -> str:
+    """Show labels that differ only by case, surrounding spaces or type."""
+    groups = defaultdict(list)
+    for label in dict.fromkeys(labels):
+        text = str(label).strip().casefold()
+        groups[text.lstrip("0") if text.isdigit() else text].append(label)
+    return some([tuple(group) for group in groups.values() if len(group) > 1])

@@ -1,0 +1,122 @@
+"""The caller's table, and values that come with it by name or as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._messages import count, some, suggestion
+from dyadic_econ._typing import Ints, Mask
+from dyadic_econ.errors import DataError, FormulaError
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """Return a pandas frame that later changes to the caller's columns leave alone."""
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        data = data.lazy().collect()
+        try:
+            return data.to_pandas()
+        except ImportError:  # no pyarrow
+            return pd.DataFrame(data.to_dict(as_series=False))
+    try:
+        if isinstance(data, pd.Series):
+            return data.to_frame().T.infer_objects()
+        if isinstance(data, Mapping):
+            one_row = all(np.isscalar(value) for value in data.values())
+            return pd.DataFrame([data] if one_row else dict(data))
+    except ValueError as error:
+        raise DataError(f"{name} is not a table: {error}") from error
+    raise DataError(f"{name} must be a pandas or polars frame, not {type(data).__name__}.")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A frame and the positions of the rows asked for. Other positions refer to the frame too."""
+
+    frame: pd.DataFrame
+    chosen: Ints
+    everything: Ints  # the same object as chosen, if there is no subset
+
+    @classmethod
+    def of(cls, data: Any, subset: Any = None) -> "Source":
+        frame = as_frame(data)
+        chosen = everything = np.arange(len(frame))
+        if subset is not None:
+            try:
+                subset = subset.to_numpy() if "polars" in type(subset).__module__ else subset
+                chosen = np.atleast_1d(pd.Series(chosen, frame.index).loc[subset])
+            except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
+                raise DataError(
+                    "subset must be a true or false value for each row, or labels of rows."
+                ) from error
+        return cls(frame, chosen, everything)
+
+    def labels(self, rows: Ints) -> pd.Index:
+        return self.frame.index.take(rows)
+
+    def show(self, rows: Ints) -> str:
+        """Count some rows, and give the first few labels."""
+        return f"{count(len(rows), 'row')} ({some(self.labels(rows[:6]))})"
+
+    def column(self, name: Any, rows: Ints) -> pd.Series:
+        if name not in self.frame.columns:
+            raise FormulaError(f"There is no column {name!r}.{suggestion(name, self.frame)}")
+        values = self.frame[name]
+        if values.ndim > 1:
+            raise DataError(f"Several columns are named {name!r}. Rename or remove all but one.")
+        return values if rows is self.everything else take(values, rows)
+
+    def values(self, given: Any, rows: Ints, what: str) -> pd.Series:
+        """Take these rows of a named column, a labelled series or an array."""
+        if isinstance(given, str):
+            return self.column(given, rows)
+        if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+            given = given.iloc[:, 0]
+        if isinstance(given, pd.Series) and not given.index.equals(self.frame.index):
+            wanted = self.labels(rows)
+            if given.index.equals(wanted):
+                return given
+            if given.index.is_unique and self.frame.index.is_unique:
+                found = given.index.get_indexer(wanted)
+                if (found >= 0).all():
+                    return given.take(found)
+            if not given.index.equals(pd.RangeIndex(len(given))):
+                raise DataError(
+                    f"The index of {what} does not match the data's. "
+                    "Pass a column name, or a plain array in the order of the rows."
+                )
+        series = _as_series(given, what)
+        if len(series) == len(self.frame):
+            return take(series, rows)
+        if len(series) == len(rows):
+            return series
+        if len(series) == len(self.chosen):
+            position = np.zeros(len(self.frame), dtype=np.intp)
+            position[self.chosen] = np.arange(len(self.chosen))
+            return series.take(position[rows])
+        raise DataError(f"{what} has {len(series):,} values for {count(len(self.frame), 'row')}.")
+
+    def refuse(self, bad: Mask, rows: Ints, problem: str, advice: str = "") -> None:
+        """Raise if any of these rows is bad."""
+        if bad.any():
+            raise DataError(f"{problem} in {self.show(rows[bad])}. {advice}".strip())
+
+
+def take(values: pd.Series, rows: Ints) -> pd.Series:
+    everything = len(rows) == len(values) and (rows[1:] > rows[:-1]).all()
+    return values if everything else values.take(rows)
+
+
+def _as_series(given: Any, what: str) -> pd.Series:
+    if "polars" in type(given).__module__:
+        given = given.to_numpy()
+    if not isinstance(given, pd.Series | pd.Index | pd.api.extensions.ExtensionArray | list):
+        given = np.asarray(given)
+        given = given[:, 0] if given.ndim == 2 and given.shape[1] == 1 else given
+        if given.ndim != 1:
+            raise DataError(f"{what} must be a column name, or one value for each row.")
+    return pd.Series(given)

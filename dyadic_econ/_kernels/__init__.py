@@ -1,0 +1,1 @@
+"""Compiled loops. They trust their callers: shapes and codes are checked in Python."""

@@ -1,0 +1,72 @@
+"""How many threads the kernels use, and which instruction set."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
+
+from dyadic_econ._kernels import cpu
+
+ROWS_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
+
+avx2 = cpu.has_avx2() and os.environ.get("DYADIC_ECON_AVX2") != "0"
+_forked = False
+_lock = threading.Lock()
+_depth = 0
+_blas_limit: Any = None
+
+
+# glibc hands freed memory back to the system, to be faulted in again by the next fit, until it
+# has once seen a larger block freed. This block is never touched, so it costs nothing.
+np.empty(30 * 2**20, dtype=np.uint8)
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    # GNU OpenMP hangs if a forked child uses its parent's pool.
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+@cache
+def _cores() -> int:
+    # OpenMP cannot see a container's quota, but an explicit request overrides it.
+    return cpu.max_threads() if "OMP_NUM_THREADS" in os.environ else cpu_count()
+
+
+def threads(rows: float) -> int:
+    """Return the number of threads for a loop of about this many rows."""
+    if _forked or rows < 2 * ROWS_PER_THREAD:
+        return 1
+    return int(min(cpu.max_threads(), _cores(), rows // ROWS_PER_THREAD))
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, so that its idle workers do not spin against the kernels'."""
+    global _depth, _blas_limit
+    with _lock:
+        if _depth == 0:
+            _blas_limit = _controller().limit(limits=1, user_api="blas")
+        _depth += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _depth -= 1
+            if _depth == 0:
+                _blas_limit.restore_original_limits()

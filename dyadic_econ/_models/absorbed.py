@@ -1,0 +1,131 @@
+"""The part that ols, logit, probit and ppml share."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._effects.basis import LeastSquares
+from dyadic_econ._estimators.absorbed import Fit, fit_absorbed
+from dyadic_econ._estimators.families import Family
+from dyadic_econ._estimators.newton import MAXITER, TOL, Local, profile
+from dyadic_econ._estimators.problem import Problem
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._messages import warn
+from dyadic_econ._models.base import DyadicModel
+from dyadic_econ._results.absorbed import AbsorbedResults
+from dyadic_econ._results.notes import announce
+from dyadic_econ._typing import Floats
+from dyadic_econ.errors import ConvergenceWarning
+
+
+class AbsorbedModel(DyadicModel):
+    """A likelihood whose effects are absorbed."""
+
+    _family: ClassVar[Family]
+    _results_class: ClassVar[type[AbsorbedResults]] = AbsorbedResults
+    _row_options = ("weights", "offset")
+
+    def _problem(self) -> Problem:
+        self._require_data()
+        d = self._design
+        return Problem(self._family, d.y, d.x, d.layout, d.weights, d.offset)
+
+    def _use(self, fit: Fit) -> Fit:
+        if len(fit.rows) != len(self._kept) or len(fit.columns) != len(self._names):
+            self._adopt(fit.rows, fit.columns)
+        if fit.converged or self._fit is None:
+            self._fit = fit
+        return fit
+
+    def _guess(self, problem: Problem, start_params: Any) -> Floats | None:
+        if start_params is None:
+            return None
+        fixed = problem.x @ self._start_vector(start_params) + problem.offset
+        rest = problem.family.guess(problem.y) - fixed
+        size = np.abs(rest).max() or 1.0
+        effects = LeastSquares(problem.layout, problem.x[:, :0]).fit(rest / size)[1]
+        return fixed + size * problem.layout.spread(effects)
+
+    @serial_blas()
+    def fit(
+        self,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        start_params: Any = None,
+        maxiter: int = MAXITER,
+        tol: float = TOL,
+        **unknown: Any,
+    ) -> Any:
+        """Fit the model by Newton's method.
+
+        Parameters
+        ----------
+        cov_type : str, optional
+            ``nonrobust``, ``HC0``, ``HC1`` (or ``robust``), ``pair``, ``twoway``, ``dyadic``,
+            ``cluster``, ``HAC`` or ``hac-groupsum``. The default is ``HC0`` for PPML, and
+            otherwise ``nonrobust``.
+        cov_kwds : dict, optional
+            The covariance's options.
+        use_t : bool, optional
+            Whether to use the t and F distributions. By default, only for OLS under ``nonrobust``.
+        start_params : array, optional
+            Starting values for the slopes.
+        maxiter : int
+            The most Newton steps.
+        tol : float
+            The fit has converged when a step would change no row's index by more than this.
+
+        Returns
+        -------
+        results
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> de.ppml(formula, de.datasets.load_flights()).fit(cov_type="dyadic").converged
+        True
+        """
+        self._check_fit(maxiter, tol, unknown)
+        request, problem = self._request(cov_type, cov_kwds), self._problem()
+        fit = self._use(fit_absorbed(problem, self._guess(problem, start_params), tol, maxiter))
+        results = self._results_class(self, fit)
+        announce(results._notes)
+        return results._finish(request, use_t)
+
+    def _estimate(self) -> Fit:
+        """A fit, which settles the rows and columns that the likelihood refers to."""
+        return self._fit or self._use(fit_absorbed(self._problem()))
+
+    @serial_blas()
+    def _profile(self, params: Any) -> Local:
+        """The likelihood at these slopes and the effects that are best for them."""
+        local = self._estimate().local
+        outcome = profile(local, self._vector(params))
+        if not outcome.converged:
+            warn(ConvergenceWarning, "The effects have not converged at these parameters.")
+        return Local.at(local.problem, outcome.local.point, local.basis.copy(), observed=True)
+
+    def _complete(self, problem: Problem, loglike: float) -> float:
+        """Add the terms of the log-likelihood that do not depend on the index."""
+        return loglike
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at these slopes, maximised over the effects."""
+        local = self._profile(params)
+        return self._complete(local.problem, local.rows.loglike)
+
+    def score(self, params: Any) -> Floats:
+        """The gradient of ``loglike``."""
+        return self._profile(params).gradient()
+
+    def hessian(self, params: Any) -> Floats:
+        """The Hessian of ``loglike``."""
+        return -self._profile(params).curvature()
+
+    def predict(self, params: Any, exog: Any = None, *args: Any, **kwargs: Any) -> pd.Series:
+        """Predict at these slopes and the effects that are best for them; see the results."""
+        point = self._profile(params).point
+        return self._results_class(self, self._fit, point).predict(exog, *args, **kwargs)

@@ -1,0 +1,222 @@
+"""What every model shares: one way in from a formula or from arrays."""
+
+import copy
+import inspect
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModel
+
+from dyadic_econ._covariance.sandwich import Covariance
+from dyadic_econ._formula import build
+from dyadic_econ._formula.design import Design
+from dyadic_econ._messages import check_between, check_count, check_keywords, some
+from dyadic_econ._results.cov_options import Request
+from dyadic_econ._typing import Floats, Ints
+from dyadic_econ.errors import OptionError, SavedResultsError
+
+STATSMODELS_STATE = ("data", "endog", "exog")  # rebuilt on loading, whatever its version
+
+
+class DyadicModel(LikelihoodModel):
+    """A model on a checked design. After a fit, endog and exog hold the rows and columns kept."""
+
+    _title: ClassVar[str]
+    _default_cov: ClassVar[str] = "HC0"
+    _linear: ClassVar[bool] = False
+    _row_options: ClassVar[tuple[str, ...]] = ()  # keywords that go to the design
+    _keep_missing_outcome: ClassVar[bool] = False
+    _row_data: ClassVar[tuple[str, ...]] = ("_design", "_kept", "_fit")
+    _design: Any
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        sender: Any = None,
+        receiver: Any = None,
+        effects: str = "two-way",
+        missing: str = "drop",
+        bipartite: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        options = self._options(missing, bipartite, kwargs)
+        self._start(build.from_arrays(endog, exog, sender, receiver, effects, options), kwargs)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        missing: str = "drop",
+        bipartite: bool = False,
+        eval_env: int | Mapping[str, Any] = 0,
+        **kwargs: Any,
+    ) -> Self:
+        """Make the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            An ordinary formula with effect terms: ``sender(a)``, ``receiver(b)``, ``node(a, b)``,
+            ``versus(a, b)``, ``sender(a):year``, ``absorb(c)``, ``dyad(a, b)`` or ``| a + b``.
+            A formula is Python code: do not run one from a stranger.
+        data : pandas or polars frame
+            One row per observation. It is never changed.
+        subset : array, optional
+            True for each row to use, or the labels of those rows.
+        missing : {"drop", "raise"}
+            What to do with incomplete rows. Dropped rows are listed in ``res.dropped``.
+        bipartite : bool
+            Whether senders and receivers are different things whose labels may coincide.
+        eval_env : int or dict
+            Where the formula finds names that are not columns: this many frames above the caller,
+            or in this dict.
+        **kwargs
+            The model's own options, such as ``weights`` and ``offset``; see its class.
+
+        Returns
+        -------
+        model
+            Call its ``fit`` method.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> de.ppml(formula, de.datasets.load_flights()).exog_names
+        ['log(distance)']
+        """
+        options = cls._options(missing, bipartite, kwargs)
+        design = build.from_formula(formula, data, subset, _namespace(eval_env), options)
+        model = cls.__new__(cls)
+        model._start(design, kwargs)
+        return model
+
+    @classmethod
+    def _options(cls, missing: str, bipartite: bool, kwargs: dict[str, Any]) -> build.Options:
+        own = list(inspect.signature(cls._prepare).parameters)[2:]
+        check_keywords(cls.__name__, kwargs, ["missing", "bipartite", *cls._row_options, *own])
+        rows = {name: kwargs.pop(name) for name in cls._row_options if name in kwargs}
+        return build.Options(
+            missing, bipartite, keep_missing_outcome=cls._keep_missing_outcome, **rows
+        )
+
+    def _prepare(self, design: Design) -> Design:
+        """Check the design for this model, and take the model's own options."""
+        return design
+
+    def _start(self, design: Design, kwargs: dict[str, Any]) -> None:
+        self._design = design = self._prepare(design, **kwargs)
+        self._schema, self.formula = design.schema, design.schema.formula
+        self._fit: Any = None
+        self._adopt(np.arange(len(design.y)), np.arange(len(self._columns)))
+
+    @property
+    def _columns(self) -> list[str]:
+        """The name of every parameter, before any is omitted."""
+        return self._schema.names
+
+    def _terms(self) -> dict[str, list[str]]:
+        return self._schema.terms
+
+    def _adopt(self, rows: Ints, columns: Ints) -> None:
+        """Show statsmodels the rows and columns that the estimates refer to."""
+        self._kept, self._names = rows, [self._columns[column] for column in columns]
+        self._expose()
+
+    def _expose(self) -> None:
+        design, names = self._design, self._schema.names
+        shown = [name for name in self._names if name in names]
+        if design is None:
+            y, x, index = np.zeros(1), np.zeros((1, len(shown))), None
+        else:
+            y, x, index = design.y, design.x, design.source.labels(design.rows[self._kept])
+            if len(self._kept) < len(y):
+                y, x = y[self._kept], x.take(self._kept, axis=0)
+            if len(shown) < len(names):
+                x = x[:, [names.index(name) for name in shown]]
+        endog = pd.Series(y, index, name=self._schema.outcome, copy=False)
+        # hasconst=False spares statsmodels' search for a constant.
+        super().__init__(endog, pd.DataFrame(x, index, shown, copy=False), hasconst=False)
+        self.data.xnames = list(self._names)
+        if design is None:
+            self.endog = self.exog = None
+        else:
+            spanned = any(effect.kind != "versus" for effect in self._schema.effects)
+            constant = spanned or any(c[0] == c[-1] != 0 and (c == c[0]).all() for c in x.T)
+            self._constant = int(constant)
+        self.k_constant = self.data.k_constant = self._constant
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in self.__dict__.items() if k not in STATSMODELS_STATE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._expose()
+
+    def _without_data(self) -> Self:
+        """A copy, so that other results of this model keep their data."""
+        bare = copy.copy(self)
+        bare.__dict__.update(dict.fromkeys(self._row_data))
+        bare._expose()
+        return bare
+
+    def _require_data(self) -> None:
+        if self._design is None:
+            raise SavedResultsError("This needs the data, which remove_data() has removed.")
+
+    def _request(self, cov_type: Any, cov_kwds: Any) -> Request:
+        self._require_data()
+        return Request.of(self._default_cov if cov_type is None else cov_type, cov_kwds)
+
+    def _bind(self, request: Request, rows: Ints, slopes: int, df_resid: float) -> Covariance:
+        return request.bind(self._design, rows, slopes, df_resid)
+
+    def _check_fit(self, maxiter: Any, tol: Any, unknown: Mapping[str, Any]) -> None:
+        valid = list(inspect.signature(self.fit).parameters)[:-1]
+        # statsmodels' users pass disp from habit, and nothing is printed either way.
+        check_keywords("fit", unknown.keys() - {"disp"}, valid)
+        check_count("maxiter", maxiter)
+        check_between("tol", tol, 0, np.inf)
+
+    def _vector(self, params: Any, what: str = "params") -> Floats:
+        """Read a value for each parameter in exog_names."""
+        if isinstance(params, pd.Series) and set(self._names) <= set(params.index):
+            params = params[self._names]
+        try:
+            vector = np.array(params, dtype=float).reshape(len(self._names))
+        except (TypeError, ValueError):
+            vector = np.array([np.nan])
+        if not np.isfinite(vector).all():
+            raise OptionError(f"{what} needs a finite number for each of {some(self._names, 20)}.")
+        return vector
+
+    def _start_vector(self, start_params: Any) -> Floats:
+        """Read starting values for every column; those of omitted columns may be left out."""
+        if isinstance(start_params, pd.Series) and set(start_params.index) <= set(self._columns):
+            start_params = start_params.reindex(self._columns, fill_value=0.0).to_numpy()
+        if np.size(start_params) == len(self._columns):
+            start_params = pd.Series(np.ravel(start_params), self._columns)
+        given = pd.Series(self._vector(start_params, "start_params"), self._names)
+        return given.reindex(self._columns, fill_value=0.0).to_numpy()
+
+    def information(self, params: Any) -> Floats:
+        """Minus the Hessian of ``loglike``."""
+        return -self.hessian(params)
+
+
+def _namespace(eval_env: int | Mapping[str, Any]) -> Mapping[str, Any]:
+    """The names visible to whoever called from_formula."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    frame = inspect.currentframe()
+    for _ in range(check_count("eval_env", eval_env) + 2):
+        frame = frame.f_back if frame else None
+    return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}

@@ -1,0 +1,73 @@
+"""Least squares with absorbed effects."""
+
+from typing import Any
+
+import numpy as np
+
+from dyadic_econ._estimators.families import Gaussian
+from dyadic_econ._estimators.problem import Problem
+from dyadic_econ._formula.checks import check_varies
+from dyadic_econ._formula.design import Design
+from dyadic_econ._models.absorbed import AbsorbedModel
+from dyadic_econ._results.linear import OLSResults
+from dyadic_econ._typing import Floats
+
+
+class DyadicOLS(AbsorbedModel):
+    """Least squares with absorbed effects. ``de.ols`` is its ``from_formula``.
+
+    Parameters
+    ----------
+    endog, exog : array
+        The outcome and the regressors. No constant is added.
+    sender, receiver : array, optional
+        The ids of each row's two ends.
+    effects : {"two-way", "sender", "receiver", "node", "versus", "none"}
+        Which effects to absorb.
+    weights : array, optional
+        Multiplies each row's log-likelihood. In a formula model, also a column's name.
+    offset : array, optional
+        Added to the index. In a formula model, also a column's name.
+    missing, bipartite
+        As in ``from_formula``.
+
+    Notes
+    -----
+    The mean is the index, ``x @ beta + effects + offset``. The log-likelihood is the normal one,
+    with the error variance concentrated out.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> routes = de.datasets.load_flights().query("flights > 0")
+    >>> formula = "log(flights) ~ log(distance) + sender(origin) + receiver(destination)"
+    >>> de.ols(formula, routes).fit(cov_type="twoway").nobs
+    5366
+    """
+
+    _title = "Dyadic OLS"
+    _family = Gaussian()
+    _results_class = OLSResults
+    _default_cov = "nonrobust"
+    _linear = True
+
+    def _prepare(self, design: Design) -> Design:
+        check_varies(design)
+        return design
+
+    def _complete(self, problem: Problem, loglike: float) -> float:
+        n = len(problem.y)
+        with np.errstate(divide="ignore"):
+            spread = np.log(-4 * np.pi * loglike / n)
+        return float(0.5 * (np.log(problem.weights).sum() - n * (spread + 1)))
+
+    def score(self, params: Any) -> Floats:
+        """The gradient of ``loglike``."""
+        local = self._profile(params)
+        return local.gradient() * len(self._kept) / (-2 * local.rows.loglike)
+
+    def hessian(self, params: Any) -> Floats:
+        """The Hessian of ``loglike``."""
+        local = self._profile(params)
+        ssr, gradient = -2 * local.rows.loglike, local.gradient()
+        return len(self._kept) / ssr * (2 * np.outer(gradient, gradient) / ssr - local.curvature())

@@ -1,0 +1,1 @@
+"""Results classes: labels, tests, tables and plots."""

@@ -1,0 +1,251 @@
+"""What every result shares: a covariance from per-row influence, summaries, and saving."""
+
+import copy
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary2 import summary_params
+
+from dyadic_econ._covariance.sandwich import Covariance, Estimate, blank
+from dyadic_econ._formula.design import Design
+from dyadic_econ._messages import check_between, check_flag, some
+from dyadic_econ._results.cov_options import Request
+from dyadic_econ._results.hypotheses import WaldTests
+from dyadic_econ._results.notes import Note, announce, node_facts
+from dyadic_econ._results.rendering import Summary, Summary2, frame_summary
+from dyadic_econ._results.saving import DyadicResults
+from dyadic_econ._typing import Floats, Ints
+from dyadic_econ.errors import CovarianceWarning
+
+
+class BaseResults(WaldTests):
+    """Results from coefficients and per-row influence.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : pandas.Series
+        As in statsmodels.
+    nobs, df_model, df_resid : int
+        Rows kept, and degrees of freedom that count the absorbed effects.
+    converged : bool
+        True only if the first-order conditions hold at exit.
+    dropped : pandas.Series
+        The reason for each dropped row, under the input's labels.
+    omitted : dict
+        The reason for each regressor that is not in ``params``.
+    """
+
+    _row_data: ClassVar[tuple[str, ...]] = ("_influence", "_rows", "_covariance")
+    _statistics: ClassVar[tuple[str, ...]] = ("llf",)  # cached before the data go
+    _covariance: Covariance
+    model: Any
+    bias_correction: str | None = None
+
+    def __init__(
+        self,
+        model: Any,
+        params: Floats,
+        *,
+        rows: Ints,
+        influence: Floats,
+        effects_rank: int,
+        converged: bool,
+        iterations: int,
+        dropped: pd.Series,
+        omitted: dict[str, str],
+        notes: list[Note],
+    ) -> None:
+        super().__init__(model, params)
+        self.nobs = len(rows)
+        self.df_resid = self.nobs - len(params) - effects_rank
+        self.df_model = len(params) + effects_rank - model.k_constant
+        self.converged, self.dropped, self.omitted = converged, dropped, omitted
+        self.mle_retvals = {"converged": converged, "iterations": iterations}
+        self._rows, self._influence, self._notes = rows, influence, notes
+        ends = model._design.ends
+        self._nodes = node_facts(ends.take(rows) if ends else None)
+
+    @property
+    def _design(self) -> Design:
+        self.model._require_data()
+        return self.model._design
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._design.source.labels(self._design.rows[self._rows])
+
+    @property
+    def influence_function(self) -> pd.DataFrame:
+        """Each row's influence on each parameter. Its cross-product is the HC0 covariance."""
+        index = self._index
+        return pd.DataFrame(self._influence, index, self.model.exog_names, copy=True)
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood at the estimates."""
+        return self.model.loglike(self.params)
+
+    def _model_covariance(self) -> Floats:
+        raise NotImplementedError
+
+    def _covariance_notes(self, name: str) -> list[Note]:
+        return []
+
+    def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
+        """Set the covariance, give its warnings, and add labels."""
+        covariance = self.model._bind(request, self._rows, len(self.params), self.df_resid)
+        notes = [Note(text) for text in covariance.notes] + self._covariance_notes(request.name)
+        notes += [Note(text, CovarianceWarning) for text in covariance.cautions]
+        if self.df_resid <= 0 and self._needs_residuals(request.name):
+            invalid = np.ones(len(self.params), dtype=bool)
+            estimate = Estimate(np.full((len(invalid),) * 2, np.nan), invalid, False)
+        elif request.name == "nonrobust":
+            matrix = self._model_covariance()
+            invalid = ~(matrix.diagonal() > 0)
+            estimate = Estimate(blank(matrix, invalid), invalid, False)
+        else:
+            estimate = covariance.estimate(self._influence)
+        if estimate.repaired:
+            text = "The covariance was indefinite, and was repaired by clipping its negative"
+            notes.append(Note(f"{text} eigenvalues at zero (psd=True)."))
+        if estimate.invalid.any():
+            names = some(np.array(self.model.exog_names)[estimate.invalid], 10)
+            text = f"The variance of {names} is not positive, so the standard error is NaN."
+            notes.append(Note(f"{text} There are too few rows or clusters.", CovarianceWarning))
+
+        self._cache: dict[str, Any] = {}
+        for name in ("bse", "tvalues", "pvalues", "df_resid_inference"):
+            self.__dict__.pop(name, None)
+        self._covariance, self._cov_label, self._cov_notes = covariance, covariance.label, notes
+        self.cov_type, self.cov_kwds = request.name, dict(covariance.options)
+        self.cov_params_default = estimate.matrix
+        default_t = self.model._linear and request.name == "nonrobust"
+        self.use_t = default_t if use_t is None else check_flag("use_t", use_t)
+        if covariance.clusters is not None:
+            self.df_resid_inference = covariance.clusters - 1
+        announce(notes)
+        return DyadicResults(self)
+
+    def _needs_residuals(self, cov_type: str) -> bool:
+        return cov_type != "nonrobust" or self.model._linear
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> DyadicResults:
+        """Return the same estimates under another covariance, without refitting.
+
+        Parameters
+        ----------
+        cov_type : str
+            Any that ``fit`` takes.
+        use_t : bool, optional
+            Whether to use the t and F distributions.
+        **cov_kwds
+            The covariance's options.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, de.datasets.load_flights()).fit()
+        >>> res.get_robustcov_results("cluster", groups="origin").cov_type
+        'cluster'
+        """
+        cov_kwds = {**(cov_kwds.pop("cov_kwds", None) or {}), **cov_kwds}
+        return copy.copy(self)._finish(self.model._request(cov_type, cov_kwds), use_t)
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Wald confidence intervals at level ``1 - alpha``."""
+        return super().conf_int(check_between("alpha", alpha, 0, 1)).reshape(-1, 2)
+
+    def remove_data(self) -> None:
+        """Drop everything with a value per row. Summaries, tests and predictions still work."""
+        if self.model._design is None:
+            return
+        for name in self._statistics:
+            getattr(self, name)
+        self.__dict__.update(dict.fromkeys(self._row_data))
+        self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if np.isscalar(v)}
+        self.model = self.model._without_data()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_cache": {}}
+
+    def _table_facts(self) -> dict[str, Any]:
+        return {
+            "effects": [str(effect.term) for effect in self.model._schema.effects],
+            "cautions": [] if self.converged else ["not converged."],
+            "Covariance": self._cov_label,
+            "Correction": self.bias_correction or "none",
+        }
+
+    def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The two columns at the head of a summary."""
+        left = {
+            "Dep. Variable": self.model.endog_names,
+            "Model": type(self.model).__name__,
+            "Covariance Type": self._cov_label,
+            "Converged": str(self.converged),
+            "No. Iterations": str(self.mle_retvals["iterations"]),
+            "Log-Likelihood": f"{self.llf:.7g}",
+        }
+        right = {
+            "No. Observations": f"{self.nobs:,}",
+            "Rows Dropped": f"{len(self.dropped):,}",
+            "Df Residuals": f"{self.df_resid:,}",
+            **self._nodes,
+        }
+        return left, right
+
+    def _note_texts(self) -> list[str]:
+        return [note.text for note in self._notes + self._cov_notes]
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """Summarise the fit, with its effects, its covariance and all that was dropped.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the outcome, the regressors and the table.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_html()`` or ``as_latex()``.
+        """
+        left, right = self._facts()
+        left["Dep. Variable"] = yname or left["Dep. Variable"]
+        sides = [[(f"{name}:", [value]) for name, value in side.items()] for side in (left, right)]
+        out = Summary(self._note_texts())
+        title = title or f"{self.model._title} Results"
+        out.add_table_2cols(self, title, *sides, yname=yname, xname=xname)
+        if len(self.params):
+            out.add_table_params(self, yname=yname, xname=xname, alpha=alpha, use_t=self.use_t)
+        return out
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Summary2:
+        """The same as ``summary``, in statsmodels' layout whose tables are frames."""
+        left, right = self._facts()
+        left["Dep. Variable"] = yname or left["Dep. Variable"]
+        table = pd.DataFrame()
+        if len(self.params):
+            table = summary_params(self, xname=xname, alpha=alpha, use_t=self.use_t)
+        title = title or f"{self.model._title} Results"
+        return frame_summary(title, {**left, **right}, table, self._note_texts(), float_format)

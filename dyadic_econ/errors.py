@@ -1,0 +1,95 @@
+"""Everything that the package raises and warns.
+
+Examples
+--------
+>>> import dyadic_econ as de
+>>> try:
+...     de.ppml("flights ~ log(distnce)", de.datasets.load_flights())
+... except de.errors.FormulaError as error:
+...     print(error)
+There is no column 'distnce'. Did you mean 'distance'?
+"""
+
+
+class DyadicError(ValueError):
+    """The root of every error that the package raises."""
+
+
+class FormulaError(DyadicError):
+    """The formula cannot be read or evaluated."""
+
+
+class DataError(DyadicError):
+    """The data hold values that the model cannot use."""
+
+
+class OptionError(DyadicError):
+    """An argument is unknown, or its value is not one of the valid ones."""
+
+
+class EstimationError(DyadicError):
+    """The data do not identify what was asked for."""
+
+
+class UnsupportedError(DyadicError):
+    """The method is not valid for this model."""
+
+
+class SizeError(DyadicError):
+    """The job would exceed the memory limit."""
+
+
+class SavedResultsError(DyadicError):
+    """A saved result cannot be read, or lacks the data for this request."""
+
+
+class MissingExtraError(DyadicError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class DyadicWarning(UserWarning):
+    """The root of every warning that the package gives."""
+
+
+class DataWarning(DyadicWarning):
+    """The data are usable, but look like a mistake."""
+
+
+class MissingIdWarning(DataWarning):
+    """Rows were dropped because an id is missing."""
+
+
+class SimilarIdsWarning(DataWarning):
+    """Some ids differ only by case, spaces or type."""
+
+
+class MirroredRowsWarning(DataWarning):
+    """Undirected pairs appear in both orders."""
+
+
+class NoVariationWarning(DyadicWarning):
+    """Rows were dropped because an effect's outcome never varies."""
+
+
+class SeparationWarning(DyadicWarning):
+    """Rows or quadruples were dropped because they are perfectly predicted."""
+
+
+class OmittedRegressorWarning(DyadicWarning):
+    """A regressor is absorbed, collinear or separated."""
+
+
+class DisconnectedWarning(DyadicWarning):
+    """The effects fall into groups that cannot be compared."""
+
+
+class ConvergenceWarning(DyadicWarning):
+    """The first-order conditions do not hold at exit."""
+
+
+class CovarianceWarning(DyadicWarning):
+    """Standard errors are unavailable or should not be trusted."""
+
+
+class NotIdentifiedWarning(DyadicWarning):
+    """A requested quantity is not identified, and is NaN."""
