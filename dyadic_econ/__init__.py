@@ -13,6 +13,7 @@ from dyadic_econ import datasets, errors  # type: ignore[attr-defined]  # datase
 from dyadic_econ._formula.pairs import complete_pairs
 from dyadic_econ._models.binary import DyadicLogit, DyadicProbit
 from dyadic_econ._models.ols import DyadicOLS
+from dyadic_econ._models.pairwise import PairwiseLogit, PairwiseOLS
 from dyadic_econ._models.ppml import DyadicPPML
 from dyadic_econ._results.saving import load
 from dyadic_econ._results.tables import summary_col
@@ -24,6 +25,8 @@ ols = DyadicOLS.from_formula
 logit = DyadicLogit.from_formula
 probit = DyadicProbit.from_formula
 ppml = DyadicPPML.from_formula
+pairwise_logit = PairwiseLogit.from_formula
+pairwise_ols = PairwiseOLS.from_formula
 
 __all__ = [
     "DyadicError",
@@ -32,12 +35,16 @@ __all__ = [
     "DyadicPPML",
     "DyadicProbit",
     "DyadicWarning",
+    "PairwiseLogit",
+    "PairwiseOLS",
     "complete_pairs",
     "datasets",
     "errors",
     "load",
     "logit",
     "ols",
+    "pairwise_logit",
+    "pairwise_ols",
     "ppml",
     "probit",
     "summary_col",

@@ -13,6 +13,9 @@ import statsmodels.api as sm
 TWO_WAY = "sender(a) + receiver(b)"
 HMR = "log_distance + legal + language + religion + border + currency + fta + colony"
 HMR_TWO_WAY = f"{HMR} + sender(exporter) + receiver(importer)"
+NYAKATOKE = (
+    "link ~ I(distance/1000) + other_blood + cousin + sibling + same_religion + node(hh1, hh2)"
+)
 OUTCOME = {"ols": "level", "logit": "link", "probit": "link", "ppml": "flow"}
 FAMILY = {
     "ols": sm.families.Gaussian(),

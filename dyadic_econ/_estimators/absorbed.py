@@ -66,6 +66,7 @@ def fit_absorbed(
     whole: Problem, guess: Floats | None = None, tol: float = TOL, maxiter: int = MAXITER
 ) -> Fit:
     """Drop the rows and columns that have no finite estimate, and fit the rest."""
+    tol = min(tol, 1e-3)  # a looser one could mistake a drift for convergence
     sample = Sample.whole(whole)
     sample.prune()
     omitted, outcome = _search(sample, guess, tol, maxiter, True)

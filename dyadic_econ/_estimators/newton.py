@@ -130,7 +130,6 @@ def maximise(
     """
     layout, family = problem.layout, problem.family
     unit, linear = family.unit(problem.y), isinstance(family, Gaussian)
-    tol = min(tol, 1e-3)
     rows = problem.evaluate(point.eta, observed=True)
     if isinstance(family, Poisson):
         observed = layout.total(problem.weights * problem.y)

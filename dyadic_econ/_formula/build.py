@@ -69,7 +69,7 @@ class _Builder:
         for name, coded in self.ids.items():
             absent = coded.codes < 0
             if absent.any():
-                missing = missing | absent
+                missing = np.logical_or(missing, absent)
                 message = (
                     f"The id {name!r} is missing in {self.source.show(self.rows[absent])}. If an "
                     "id is the text 'NA', as for Namibia, read the file with keep_default_na=False."
@@ -77,8 +77,9 @@ class _Builder:
                 self.notices.append((MissingIdWarning, message))
         for values in self.arrays.values():
             missing = missing | np.isnan(values)
-        self.drop(missing)
-        if "weights" in self.arrays and (empty := self.arrays["weights"] == 0).any():
+        self.drop(np.asarray(missing))
+        empty = np.equal(self.arrays.get("weights", 1.0), 0)
+        if empty.any():
             message = f"A weight of zero counts as missing: {self.source.show(self.rows[empty])}."
             self.notices.append((DataWarning, message))
             self.drop(np.asarray(empty))

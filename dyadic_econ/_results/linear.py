@@ -39,7 +39,7 @@ class OLSResults(AbsorbedResults):
         problem = self._fit.problem
         y = problem.y - problem.offset
         y = y - self.model.k_constant * np.average(y, weights=problem.weights)
-        return _explained(self.ssr, problem.weights @ y**2)
+        return _explained(self.ssr, float(problem.weights @ y**2))
 
     @property
     def rsquared_adj(self) -> float:
@@ -64,5 +64,5 @@ class OLSResults(AbsorbedResults):
         return left, right
 
 
-def _explained(ssr: float, total: float) -> float:
+def _explained(ssr: float, total: Any) -> float:
     return float(1 - ssr / total) if total > 0 else np.nan

@@ -1,0 +1,1 @@
+"""Estimators on quadruples: two senders and two receivers whose four cells are all observed."""

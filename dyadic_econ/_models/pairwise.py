@@ -1,0 +1,209 @@
+"""Models that difference the effects out."""
+
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from dyadic_econ._estimators.newton import MAXITER, TOL
+from dyadic_econ._estimators.pairwise import logit
+from dyadic_econ._estimators.pairwise.cells import Cells, PairwiseFit
+from dyadic_econ._estimators.pairwise.linear import fit_pairwise_ols
+from dyadic_econ._formula import checks
+from dyadic_econ._formula.design import Design
+from dyadic_econ._models.base import DyadicModel
+from dyadic_econ._results.cov_options import Request
+from dyadic_econ._results.notes import announce
+from dyadic_econ._results.pairwise import PairwiseResults
+from dyadic_econ._typing import Floats
+from dyadic_econ.errors import EstimationError, FormulaError, UnsupportedError
+
+
+def check_pairwise(design: Design) -> None:
+    """Refuse a design that has no quadruples to speak of."""
+    ends = checks.require_ends(design.ends, "A pairwise model")
+    for term in design.schema.structure.effects:
+        if term.by or term.role == "versus":
+            raise FormulaError(
+                f"Pairwise differences do not remove {term}. They take sender(a) + receiver(b), or "
+                "node(a, b). Enter other factors as regressors, or use de.logit or de.ols."
+            )
+    checks.refuse_repeated(ends, "A pairwise model")
+
+
+def check_pairwise_covariance(request: Request) -> Request:
+    if request.name not in ("HC0", "HC1", "pair"):
+        why = "summing their influence by node or cluster would count each quadruple twice"
+        why = "their objective is not a likelihood" if request.name == "nonrobust" else why
+        raise UnsupportedError(
+            f"cov_type={request.name!r} is not valid for pairwise models: {why}. Use 'HC0', 'HC1' "
+            "or 'pair', which already allow for quadruples that share nodes."
+        )
+    return request
+
+
+class PairwiseModel(DyadicModel):
+    """The part that the pairwise logit and least squares share."""
+
+    _with_effects: ClassVar[str]
+
+    def _prepare(self, design: Design) -> Design:
+        check_pairwise(design)
+        if not self._linear:
+            checks.check_binary(design, shares=False)
+        checks.check_varies(design)
+        return design
+
+    def _request(self, cov_type: Any, cov_kwds: Any) -> Request:
+        return check_pairwise_covariance(super()._request(cov_type, cov_kwds))
+
+    def _cells(self) -> Cells:
+        self._require_data()
+        return Cells(self._design.ends, 20 if self._linear else 6 + 2 * len(self._columns))
+
+    def _solve(self, cells: Cells, start: Floats | None, tol: float, maxiter: int) -> PairwiseFit:
+        raise NotImplementedError
+
+    def fit(
+        self,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        start_params: Any = None,
+        maxiter: int = MAXITER,
+        tol: float = TOL,
+        **unknown: Any,
+    ) -> Any:
+        """Fit the model on every quadruple.
+
+        Parameters
+        ----------
+        cov_type : {"HC0", "HC1", "pair"}
+            ``HC0``, the default, allows for quadruples that share nodes. ``pair`` also lets the
+            two directions of a pair be dependent. No other covariance is valid.
+        cov_kwds, use_t, start_params, maxiter, tol
+            As in `DyadicLogit.fit`. Least squares has a closed form, and ignores the last three.
+
+        Returns
+        -------
+        results
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> model = de.pairwise_logit("link ~ same_club + node(i, j)", de.datasets.load_karate())
+        >>> model.fit().converged
+        True
+        """
+        self._check_fit(maxiter, tol, unknown)
+        request, cells = self._request(cov_type, cov_kwds), self._cells()
+        start = None if start_params is None else self._start_vector(start_params)
+        fit = self._use(self._solve(cells, start, tol, maxiter))
+        results = PairwiseResults(self, cells, fit)
+        announce(results._notes)
+        return results._finish(request, use_t)
+
+    def _use(self, fit: PairwiseFit) -> PairwiseFit:
+        self._adopt(self._kept, fit.columns)
+        self._fit = fit
+        return fit
+
+    def _estimate(self) -> Any:
+        return self._fit or self._use(self._solve(self._cells(), None, TOL, MAXITER))
+
+    def _no_effects_message(self) -> str:
+        return (
+            "A pairwise model estimates no effects, so it has no predictions, residuals or "
+            f"marginal effects. {self._with_effects} has them."
+        )
+
+    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the effects are differenced out, not estimated."""
+        raise UnsupportedError(self._no_effects_message())
+
+
+class PairwiseLogit(PairwiseModel):
+    """The conditional logit over quadruples. ``de.pairwise_logit`` is its ``from_formula``.
+
+    The parameters are those of `DyadicOLS`, without weights or an offset. It takes one row per
+    pair: ``sender(a) + receiver(b)`` for directed graphs, bipartite graphs and panels, or
+    ``node(a, b)`` for Graham's tetrad logit.
+
+    Notes
+    -----
+    A quadruple is two senders and two receivers. Given that its links form one of the two crossed
+    patterns, the odds between them are a logit in the regressors' double difference, free of the
+    effects. The estimator stays valid in sparse networks.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> res = de.pairwise_logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+    >>> bool(res.params["same_club"] > 0)
+    True
+    """
+
+    _title = "Pairwise Logit"
+    _with_effects = "de.logit"
+
+    def _solve(self, cells: Cells, start: Floats | None, tol: float, maxiter: int) -> PairwiseFit:
+        return logit.fit_pairwise_logit(cells, self._design.y, self._design.x, start, tol, maxiter)
+
+    def _pass(self, params: Any, exact: bool) -> Any:
+        fit, design = self._estimate(), self._design
+        return logit.evaluate(self._cells(), design.y, design.x, fit, self._vector(params), exact)
+
+    def loglike(self, params: Any) -> float:
+        """The sum of the informative quadruples' conditional log-likelihoods."""
+        return float(self._pass(params, False).loglike)
+
+    def score(self, params: Any) -> Floats:
+        """The gradient of ``loglike``."""
+        return self._pass(params, False).gradient
+
+    def hessian(self, params: Any) -> Floats:
+        """The Hessian of ``loglike``."""
+        return -self._pass(params, True).information
+
+
+class PairwiseOLS(PairwiseModel):
+    """Least squares on double differences. ``de.pairwise_ols`` is its ``from_formula``.
+
+    The parameters and layouts are those of `PairwiseLogit`.
+
+    Notes
+    -----
+    On a complete matrix this equals two-way OLS. Without self-links it is close, but not equal.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> res = de.pairwise_ols("weight ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+    >>> bool(res.params["same_club"] > 0)
+    True
+    """
+
+    _title = "Pairwise OLS"
+    _with_effects = "de.ols"
+    _linear = True
+
+    def _solve(self, cells: Cells, start: Floats | None, tol: float, maxiter: int) -> PairwiseFit:
+        if cells.n_quadruples == 0:
+            raise EstimationError(
+                "There are no quadruples: no two senders and two receivers have all four of their "
+                "pairs observed."
+            )
+        return fit_pairwise_ols(cells, self._design.y, self._design.x)
+
+    def loglike(self, params: Any) -> float:
+        """Minus half the sum of the quadruples' squared residuals."""
+        fit = self._estimate()
+        return float(fit.loglike + self.score(params) @ (self._vector(params) - fit.beta) / 2)
+
+    def score(self, params: Any) -> Floats:
+        """The gradient of ``loglike``."""
+        fit = self._estimate()
+        return fit.information @ (fit.beta - self._vector(params))
+
+    def hessian(self, params: Any) -> Floats:
+        """The Hessian of ``loglike``."""
+        return -np.array(self._estimate().information)

@@ -1,0 +1,94 @@
+"""Results of the pairwise-difference models."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dyadic_econ._effects.projection import rank
+from dyadic_econ._estimators.pairwise.cells import Cells, PairwiseFit
+from dyadic_econ._estimators.pairwise.logit import ConditionalFit
+from dyadic_econ._messages import count
+from dyadic_econ._results.base import BaseResults
+from dyadic_econ._results.notes import Note, convergence_notes, design_notes, omission_notes
+from dyadic_econ.errors import SeparationWarning, UnsupportedError
+
+
+class _Absent(UnsupportedError, AttributeError):
+    """Also an AttributeError, so that table makers which probe with hasattr carry on."""
+
+
+class PairwiseResults(BaseResults):
+    """Results of ``pairwise_logit`` and ``pairwise_ols``.
+
+    Attributes
+    ----------
+    n_quadruples : int
+        The number of quadruples whose four cells are observed.
+    n_informative : int
+        The number that the estimates rest on, each counted once.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> res = de.pairwise_logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+    >>> res.n_quadruples
+    139128
+    """
+
+    def __init__(self, model: Any, cells: Cells, fit: PairwiseFit) -> None:
+        design = model._design
+        omitted = {model._columns[column]: reason for column, reason in fit.omitted.items()}
+        self.n_quadruples = self.n_informative = cells.n_quadruples
+        terms = " + ".join(str(effect.term) for effect in design.schema.effects) or "both ends"
+        notes = [
+            *convergence_notes(fit.converged, fit.iterations),
+            Note(f"Differenced out: {terms}."),
+        ]
+        if cells.undirected and (loops := np.count_nonzero(cells.cell == cells.mirror)):
+            notes.append(Note(f"Self-pairs ({count(loops, 'row')}) are in no quadruple."))
+        if isinstance(fit, ConditionalFit):
+            self.n_informative = fit.n_informative
+            if fit.n_separated:
+                text = f"Dropped {count(fit.n_separated, 'informative quadruple')}"
+                notes.append(
+                    Note(f"{text}: separated, that is, perfectly predicted.", SeparationWarning)
+                )
+        super().__init__(
+            model,
+            fit.beta,
+            rows=np.arange(len(design.y)),
+            influence=fit.influence,
+            effects_rank=rank(cells.layout),
+            converged=fit.converged,
+            iterations=fit.iterations,
+            dropped=design.dropped_series({}),
+            omitted=omitted,
+            notes=[*notes, *design_notes(design), *omission_notes(omitted)],
+        )
+        self.llf = fit.loglike
+
+    def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        left, right = super()._facts()
+        right["Quadruples"] = f"{self.n_quadruples:,}"
+        if self.model._linear:
+            left["Objective"] = left.pop("Log-Likelihood")
+        else:
+            right["Informative"] = f"{self.n_informative:,}"
+            left["Share Informative"] = f"{100 * self.n_informative / self.n_quadruples:.3g}%"
+        return left, right
+
+    def _no_effects(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the effects are differenced out, not estimated."""
+        raise _Absent(self.model._no_effects_message())
+
+    predict = get_effects = get_margeff = _no_effects
+    fittedvalues = resid = property(_no_effects)
+
+    def lr_test(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the objective is not a true likelihood."""
+        raise UnsupportedError(
+            "Quadruples that share a row are dependent, so the objective is not a likelihood and "
+            "likelihood ratios are not valid. Use wald_test and conf_int."
+        )
+
+    profile_conf_int = lr_test
