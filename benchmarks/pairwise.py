@@ -62,12 +62,17 @@ def run():
     compare("2,000 nodes, mean degree 10", sparse(), THREE, "1x the time, 2 GB", 1, "sparse")
 
     large = gravity(1000, 3)
-    jobs = (
-        lambda: de.pairwise_ols(f"volume ~ {THREE} + {TWO_WAY}", large).fit().bse,
-        lambda: pf.feols(f"volume ~ {THREE} | exporter + importer", large, vcov="hetero").se(),
-    )
-    agree(*(job() for job in jobs), rtol=0.02)  # close, but not the same estimator
-    report("`pairwise_ols`, 1,000 nodes", *race(*jobs, rounds=3), "5x the time")
+
+    def ours():
+        res = de.pairwise_ols(f"volume ~ {THREE} + {TWO_WAY}", large).fit()
+        return res.params, res.bse
+
+    def peer():
+        fit = pf.feols(f"volume ~ {THREE} | exporter + importer", large, vcov="hetero")
+        return fit.coef(), fit.se()
+
+    agree(ours()[0], peer()[0])  # on so large a graph the two estimators nearly coincide
+    report("`pairwise_ols`, 1,000 nodes", *race(ours, peer, rounds=3), "5x the time")
 
 
 if __name__ == "__main__":

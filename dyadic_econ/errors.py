@@ -93,3 +93,7 @@ class CovarianceWarning(DyadicWarning):
 
 class NotIdentifiedWarning(DyadicWarning):
     """A requested quantity is not identified, and is NaN."""
+
+
+class PerColumnWarning(DyadicWarning):
+    """Marginal effects are those of a transformed column, not of the variable behind it."""

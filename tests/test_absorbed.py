@@ -29,10 +29,12 @@ def fit(family, frame, effects=TWO_WAY, **options):
 
 
 @families
-@pytest.mark.parametrize("effects", [TWO_WAY, "sender(a)", "receiver(b)"])
+@pytest.mark.parametrize(
+    "effects", [TWO_WAY, "sender(a)", "receiver(b)", "node(a, b)", "versus(a, b)"]
+)
 @pytest.mark.parametrize("weighted", [False, True])
 def test_equals_explicit_dummies(family, effects, weighted):
-    frame = graph()
+    frame = graph(loops="versus" not in effects)
     options = {"weights": "weight", "offset": "shift"} if weighted else {}
     res = fit(family, frame, effects, **options)
     rows = kept(frame, res)

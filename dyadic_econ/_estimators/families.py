@@ -46,6 +46,14 @@ class Family(ABC):
         """The scale on which a change in the index is large or small."""
         return 1.0
 
+    def bend(self, eta: Floats) -> Floats:
+        """The mean's second derivative over its first."""
+        return np.zeros(len(eta))
+
+    def information_slope(self, eta: Floats) -> Floats:
+        """The derivative of the log of the expected information."""
+        return self.bend(eta)  # true of canonical links
+
     @abstractmethod
     def guess(self, y: Floats) -> Floats:
         """A rough index for each row."""
@@ -82,6 +90,9 @@ class Binary(Family):
 class Logit(Binary):
     name, code, reach = "logit", 1, 2.5
 
+    def bend(self, eta: Floats) -> Floats:
+        return -np.tanh(eta / 2)
+
     def mean(self, eta: Floats, order: int = 0) -> Floats:
         p = special.expit(eta)
         if order == 0:
@@ -93,6 +104,13 @@ class Logit(Binary):
 class Probit(Binary):
     name, code, reach = "probit", 2, 1.5
 
+    def bend(self, eta: Floats) -> Floats:
+        return -eta
+
+    def information_slope(self, eta: Floats) -> Floats:
+        below, above = (np.sqrt(2 / np.pi) / special.erfcx(t / np.sqrt(2)) for t in (-eta, eta))
+        return above - below - 2 * eta
+
     def mean(self, eta: Floats, order: int = 0) -> Floats:
         if order == 0:
             return special.ndtr(eta)
@@ -102,6 +120,9 @@ class Probit(Binary):
 
 class Poisson(Family):
     name, code = "ppml", 3
+
+    def bend(self, eta: Floats) -> Floats:
+        return np.ones(len(eta))
 
     def side(self, y: Floats) -> Floats:
         return -(y == 0).astype(float)

@@ -104,7 +104,7 @@ class _Builder:
         self.arrays.update(y=np.array(y), x=x)
         if not np.isfinite(x.sum() + y.sum()):
             checks.refuse_infinite(self.source, self.rows, y, x, outcome, names)
-            undefined = np.isnan(x).any(axis=1)
+            undefined = np.asarray(np.isnan(x).any(axis=1))
             self.drop(undefined if self.options.keep_missing_outcome else undefined | np.isnan(y))
         n, options = len(self.rows), self.options
         effects, layout = code_effects(self.structure, self.ids, n)

@@ -13,6 +13,8 @@ from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._messages import warn
 from dyadic_econ._models.base import DyadicModel
+from dyadic_econ._parallel import check_jobs
+from dyadic_econ._results import corrections
 from dyadic_econ._results.absorbed import AbsorbedResults
 from dyadic_econ._results.notes import announce
 from dyadic_econ._typing import Floats
@@ -56,6 +58,8 @@ class AbsorbedModel(DyadicModel):
         start_params: Any = None,
         maxiter: int = MAXITER,
         tol: float = TOL,
+        bias_correction: str | None = None,
+        n_jobs: int | None = 1,
         **unknown: Any,
     ) -> Any:
         """Fit the model by Newton's method.
@@ -76,6 +80,11 @@ class AbsorbedModel(DyadicModel):
             The most Newton steps.
         tol : float
             The fit has converged when a step would change no row's index by more than this.
+        bias_correction : {None, "analytic", "jackknife", "trace", "logdet"}
+            Remove the bias that estimating many effects leaves in the slopes. Effects, fitted
+            values and predictions follow the corrected slopes; the covariance stays as it was.
+        n_jobs : int
+            The number of joblib workers for the jackknife.
 
         Returns
         -------
@@ -90,8 +99,12 @@ class AbsorbedModel(DyadicModel):
         """
         self._check_fit(maxiter, tol, unknown)
         request, problem = self._request(cov_type, cov_kwds), self._problem()
+        corrections.check(bias_correction, self._family, self._design, request.name)
+        check_jobs(n_jobs)
         fit = self._use(fit_absorbed(problem, self._guess(problem, start_params), tol, maxiter))
-        results = self._results_class(self, fit)
+        results = self._results_class(
+            self, fit, corrections.apply(bias_correction, fit, self._design, n_jobs)
+        )
         announce(results._notes)
         return results._finish(request, use_t)
 
@@ -127,5 +140,5 @@ class AbsorbedModel(DyadicModel):
 
     def predict(self, params: Any, exog: Any = None, *args: Any, **kwargs: Any) -> pd.Series:
         """Predict at these slopes and the effects that are best for them; see the results."""
-        point = self._profile(params).point
-        return self._results_class(self, self._fit, point).predict(exog, *args, **kwargs)
+        given = corrections.Correction(None, self._profile(params).point)
+        return self._results_class(self, self._fit, given).predict(exog, *args, **kwargs)

@@ -90,7 +90,9 @@ class PairwiseModel(DyadicModel):
         Examples
         --------
         >>> import dyadic_econ as de
-        >>> model = de.pairwise_logit("link ~ same_club + node(i, j)", de.datasets.load_karate())
+        >>> flights = de.datasets.load_flights().query("origin < 'E' and destination < 'E'")
+        >>> formula = "I(flights > 0) ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> model = de.pairwise_logit(formula, flights)
         >>> model.fit().converged
         True
         """
@@ -137,8 +139,10 @@ class PairwiseLogit(PairwiseModel):
     Examples
     --------
     >>> import dyadic_econ as de
-    >>> res = de.pairwise_logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
-    >>> bool(res.params["same_club"] > 0)
+    >>> flights = de.datasets.load_flights().query("origin < 'E' and destination < 'E'")
+    >>> formula = "I(flights > 0) ~ log(distance) + sender(origin) + receiver(destination)"
+    >>> res = de.pairwise_logit(formula, flights).fit()
+    >>> bool(res.params["log(distance)"] < 0)
     True
     """
 

@@ -10,13 +10,14 @@ from dyadic_econ._effects.projection import rank
 from dyadic_econ._effects.redundancy import normalise
 from dyadic_econ._estimators import averages
 from dyadic_econ._estimators.absorbed import Fit
-from dyadic_econ._estimators.newton import Point
 from dyadic_econ._estimators.prediction import Predictor
 from dyadic_econ._estimators.pruning import NO_VARIATION, SEPARATED
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._messages import check_choice, check_flag, count, warn
-from dyadic_econ._results import effects
+from dyadic_econ._results import effects, ratios
 from dyadic_econ._results.base import BaseResults
+from dyadic_econ._results.corrections import Correction
+from dyadic_econ._results.margins import MarginalEffects, marginal_effects
 from dyadic_econ._results.notes import (
     convergence_notes,
     design_notes,
@@ -29,6 +30,13 @@ from dyadic_econ.errors import NotIdentifiedWarning
 
 class AbsorbedResults(BaseResults):
     """Results of ``ols``, ``logit``, ``probit`` and ``ppml``.
+
+    Attributes
+    ----------
+    bias_correction : str or None
+        The correction that ``params`` carries.
+    params_uncorrected : pandas.Series
+        The plain estimate.
 
     Examples
     --------
@@ -43,18 +51,19 @@ class AbsorbedResults(BaseResults):
     _row_data = (*BaseResults._row_data, "_stored_fit", "_point")
     _statistics = (*BaseResults._statistics, "_predictor", "_effects")
 
-    def __init__(self, model: Any, fit: Fit, point: Point | None = None) -> None:
+    def __init__(self, model: Any, fit: Fit, correction: Correction) -> None:
         design = model._design
         omitted = {model._columns[column]: reason for column, reason in fit.omitted.items()}
         reasons = {"no variation": NO_VARIATION, "separated": SEPARATED}
-        self._stored_fit, self._point = fit, point or fit.point
+        self._stored_fit, self._point = fit, correction.point
+        self.bias_correction, self.params_uncorrected = correction.name, fit.point.beta
         super().__init__(
             model,
             self._point.beta,
             rows=fit.rows,
             influence=fit.local.influence(),
             effects_rank=rank(fit.problem.layout),
-            converged=fit.converged,
+            converged=fit.converged and correction.converged,
             iterations=fit.iterations,
             dropped=design.dropped_series(
                 {reason: np.flatnonzero(fit.status == code) for reason, code in reasons.items()}
@@ -65,6 +74,7 @@ class AbsorbedResults(BaseResults):
                 *sample_notes(design, fit),
                 *design_notes(design),
                 *omission_notes(omitted),
+                *correction.notes,
             ],
         )
         self.normalized_cov_params = fit.local.inverse_information()
@@ -218,6 +228,113 @@ class AbsorbedResults(BaseResults):
             text = f"The standard error is NaN for {count(lost, 'effect')}"
             warn(NotIdentifiedWarning, f"{text}: not identified, or without a positive variance.")
         return out
+
+    def plot_effects(
+        self, term: str | None = None, ax: Any = None, alpha: float = 0.05, top: int | None = 40
+    ) -> Any:
+        """Draw the effects in order, with their confidence intervals.
+
+        Parameters
+        ----------
+        term : str, optional
+            A key of ``get_effects``. By default, the first.
+        ax : matplotlib axis, optional
+        alpha : float
+            One minus the level of the intervals.
+        top : int or None
+            Draw at most this many, shared among the components; None draws all.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> games = de.datasets.load_football()
+        >>> res = de.logit("result ~ home + versus(home_team, away_team)", games).fit()
+        >>> figure = res.plot_effects(top=20)
+        """
+        return effects.plot(self.get_effects(se=True), term, ax, alpha, top)
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Any = None,
+        dummy: bool = False,
+        count: bool = False,
+    ) -> MarginalEffects:
+        """Marginal effects under the fit's covariance, corrected for bias if the fit is.
+
+        Each is the effect of one column with the others held fixed. Where a variable enters
+        through a transform or an interaction, a warning and the summary say so.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero", "all"}
+            Average over the rows, evaluate at one point, or give every kept row's own effect.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            A derivative, an elasticity or a semi-elasticity.
+        atexog : dict, optional
+            Values at which to hold some columns, by name or position.
+        dummy : bool
+            Give the change from 0 to 1 for columns of zeros and ones.
+        count : bool
+            Give the average change of one unit for columns of counts.
+
+        Returns
+        -------
+        MarginalEffects
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> model = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate())
+        >>> model.fit(bias_correction="analytic").get_margeff(dummy=True).margeff.round(1)
+        array([0.2])
+        """
+        return marginal_effects(self, at, method, atexog, dummy, count)
+
+    def lr_test(self, r_matrix: Any) -> ratios.LikelihoodRatioTest:
+        """Test linear restrictions by the ratio of the likelihood that was maximised.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            As for ``wald_test``.
+
+        Returns
+        -------
+        LikelihoodRatioTest
+            With ``statistic``, ``pvalue`` and ``df``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> model = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate())
+        >>> model.fit(bias_correction="trace").lr_test("same_club = 0").pvalue < 0.01
+        True
+        """
+        return ratios.lr_test(self, r_matrix)
+
+    def profile_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The values of each slope that ``lr_test`` does not reject at level ``alpha``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> model = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate())
+        >>> model.fit(bias_correction="trace").profile_conf_int().shape
+        (1, 2)
+        """
+        return ratios.profile_conf_int(self, alpha)
+
+    def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        left, right = super()._facts()
+        if self.bias_correction:
+            right["Bias Correction"] = self.bias_correction
+        return left, right
 
     def _effects_variance(self, contrasts: Floats) -> Floats:
         return self._covariance_of(averages.of_effects(self._fit.local, contrasts), diagonal=True)

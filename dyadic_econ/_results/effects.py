@@ -1,15 +1,20 @@
-"""The estimated effects as labelled tables."""
+"""The estimated effects as labelled tables and as a plot."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.redundancy import is_graph, normalise
 from dyadic_econ._formula.ids import Effect
+from dyadic_econ._messages import check_between, check_choice, check_count
+from dyadic_econ._plotting import axis, literal
 from dyadic_econ._typing import Floats, Mask
+from dyadic_econ.errors import UnsupportedError
 
 
 def variances(layout: Layout, variance_of: Callable[[Floats], Floats]) -> Floats:
@@ -52,3 +57,35 @@ def tables(
         by_text = term.role == "absorb" or (term.by and roles.count(term.role) > 1)
         out[str(term) if by_text else term.role] = frame
     return out
+
+
+def plot(
+    frames: dict[str, pd.DataFrame], term: str | None, ax: Any, alpha: float, top: int | None
+) -> Any:
+    """Draw one term's effects from the largest down, a colour to each component."""
+    if not frames:
+        raise UnsupportedError("The model has no effects to plot.")
+    term = next(iter(frames)) if term is None else term
+    check_choice("term", term, frames)
+    reach = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
+    frame = frames[term].sort_values("effect", ascending=False)
+    limit = len(frame) if top is None else check_count("top", top, 1)
+    component = frame["component"].to_numpy() if "component" in frame else np.zeros(len(frame))
+    groups = [group for _, group in frame.groupby(component)][:limit]
+    groups = [group.head(limit // len(groups)) if len(frame) > limit else group for group in groups]
+    shown = sum(map(len, groups))
+
+    ax = axis(ax, (6.0, min(1.2 + 0.19 * (shown + len(groups)), 150)))
+    ticks: list[int] = []
+    for number, group in enumerate(groups):
+        y = np.arange(len(group)) + len(ticks) + number
+        ax.errorbar(group["effect"], y, xerr=reach * group["bse"], fmt="o", ms=3.5, lw=1)
+        ticks += y.tolist()
+    ax.set_yticks(ticks, [literal(level) for group in groups for level in group.index], fontsize=8)
+    ax.set_ylim(ticks[-1] + 1, -1)
+    ax.axvline(0, color="0.7", lw=0.8, zorder=0)
+    ax.set_xlabel(f"{literal(term)} effect, with {100 * (1 - alpha):g}% interval")
+    remarks = [f"The top {shown} of {len(frame):,}."] if shown < len(frame) else []
+    remarks += ["Compare only within a group."] if len(groups) > 1 else []
+    ax.set_title(" ".join(remarks), fontsize=9)
+    return ax.figure

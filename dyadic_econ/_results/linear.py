@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dyadic_econ._estimators.absorbed import Fit
-from dyadic_econ._estimators.newton import Point
 from dyadic_econ._results.absorbed import AbsorbedResults
+from dyadic_econ._results.corrections import Correction
 
 
 class OLSResults(AbsorbedResults):
@@ -16,18 +16,19 @@ class OLSResults(AbsorbedResults):
     Attributes
     ----------
     scale : float
-        The error variance.
+        The error variance: ``ssr / df_resid`` at the plain estimate, or the modified
+        likelihood's estimate under ``trace`` and ``logdet``.
     ssr : float
         The weighted sum of squared residuals.
     """
 
     _statistics = (*AbsorbedResults._statistics, "rsquared", "rsquared_within")
 
-    def __init__(self, model: Any, fit: Fit, point: Point | None = None) -> None:
-        super().__init__(model, fit, point)
+    def __init__(self, model: Any, fit: Fit, correction: Correction) -> None:
+        super().__init__(model, fit, correction)
         self._least_ssr = -2 * fit.local.rows.loglike
         self.ssr = -2 * fit.problem.evaluate(self._point.eta).loglike
-        self.scale = self._dispersion
+        self.scale = correction.scale or self._dispersion
 
     @property
     def _dispersion(self) -> float:

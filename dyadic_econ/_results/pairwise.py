@@ -30,9 +30,11 @@ class PairwiseResults(BaseResults):
     Examples
     --------
     >>> import dyadic_econ as de
-    >>> res = de.pairwise_logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
-    >>> res.n_quadruples
-    139128
+    >>> flights = de.datasets.load_flights().query("origin < 'E' and destination < 'E'")
+    >>> formula = "I(flights > 0) ~ log(distance) + sender(origin) + receiver(destination)"
+    >>> res = de.pairwise_logit(formula, flights).fit()
+    >>> res.n_informative < res.n_quadruples
+    True
     """
 
     def __init__(self, model: Any, cells: Cells, fit: PairwiseFit) -> None:
@@ -81,7 +83,7 @@ class PairwiseResults(BaseResults):
         """Not available: the effects are differenced out, not estimated."""
         raise _Absent(self.model._no_effects_message())
 
-    predict = get_effects = get_margeff = _no_effects
+    predict = get_effects = plot_effects = get_margeff = _no_effects
     fittedvalues = resid = property(_no_effects)
 
     def lr_test(self, *args: Any, **kwargs: Any) -> NoReturn:

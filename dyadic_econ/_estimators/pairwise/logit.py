@@ -12,6 +12,7 @@ from dyadic_econ._estimators.pairwise.quadruples import Pass, Quadruples
 from dyadic_econ._estimators.pairwise.separation import drop_by_columns, separating_slopes
 from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._estimators.pruning import Sample
+from dyadic_econ._estimators.quasi_newton import advance
 from dyadic_econ._kernels.families import one_signed
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._typing import Floats
@@ -41,20 +42,21 @@ def fit_pairwise_logit(
     maxiter: int = MAXITER,
 ) -> ConditionalFit:
     """Maximise the conditional likelihood, after dropping what is perfectly predicted."""
-    quadruples, net = Quadruples(cells, y), Net(cells, x)
+    quadruples = Quadruples(cells, y)
     if quadruples.count == 0:
         raise EstimationError(
             "There are no informative quadruples: no two senders and two receivers, with all four "
             "pairs observed, have links in a crossed pattern. If the rows are only the links, use "
             "de.complete_pairs."
         )
-    # Huge node-level terms leave their rounding error in what remains of a regressor.
-    loss = column_size(x)[net.columns] * np.abs(net.transform).max(axis=1, initial=0.0)
-    quadruples.tie = max(quadruples.tie, 1e-14 * loss.max(initial=0.0))
     suspect = bool(one_signed(x, 2 * y - 1).any())
     if start is None:
         start, clean = _logit_start(cells, y, x)
         suspect |= not clean
+    net = Net(cells, x)
+    # Huge node-level terms leave their rounding error in what remains of a regressor.
+    loss = column_size(x)[net.columns] * np.abs(net.transform).max(axis=1, initial=0.0)
+    quadruples.tie = max(quadruples.tie, 1e-14 * loss.max(initial=0.0))
 
     spent, watch = 0, True
     while True:
@@ -148,7 +150,7 @@ class _Search:
 
     def run(self, tol: float, maxiter: int) -> bool:
         """Return whether an exact Newton step has become negligible."""
-        tol = min(10 * tol, 1e-3)
+        tol = min(tol, 1e-3)
         while True:
             step = solve_positive(self._information, self._last.gradient)
             if np.abs(step).max(initial=0.0) <= tol:
@@ -167,19 +169,21 @@ class _Search:
         """Halve the step until the likelihood does not fall, and update the information."""
         step = step / max(1.0, np.abs(step).max() / (2 + np.abs(self.slopes).max()))
         slack = 1e-13 * (self._quadruples.count + abs(self._last.loglike))
-        for _ in range(40):
-            trial = self._quadruples.gradient(self.placed, self.slopes + step)
-            if trial.loglike >= self._last.loglike - slack:
-                change, image = self._last.gradient - trial.gradient, self._information @ step
-                if change @ step > 1e-6 * (image @ step) > 0:
-                    gain, loss = np.outer(change, change), np.outer(image, image)
-                    self._information = (
-                        self._information + gain / (change @ step) - loss / (image @ step)
-                    )
-                self.slopes, self._last = self.slopes + step, trial
-                return True
-            step = step / 2
-        return False
+        found = advance(self._moved, self._last, step, self._information, slack)
+        if found:
+            step, self._last, self._information = found
+            self.slopes = self.slopes + step
+            if len(self._last.scores):
+                self._information = self._last.information
+        return found is not None
+
+    def _moved(self, step: Floats) -> Pass:
+        quadruples = self._quadruples
+        # In small blocks the exact pass costs little more, and two of them save several steps.
+        exact = (
+            self.iterations in (1, 2) and quadruples.count < 500 * quadruples.cells.shape[0] ** 2
+        )
+        return (quadruples.exact if exact else quadruples.gradient)(self.placed, self.slopes + step)
 
 
 @serial_blas()

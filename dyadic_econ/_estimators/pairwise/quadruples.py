@@ -99,8 +99,9 @@ class Quadruples:
         padded = np.pad(placed, [(0, 0), (0, -k % 4)]) if k % 4 else placed
         scores = np.zeros(padded.shape)
         sums = self._walk(EXACT, padded, scores, placed @ slopes, stride=stride)
+        del padded
         scale = self.count / max(sums[0], 1)
-        half = sums[2:].reshape((padded.shape[1],) * 2)[:k, :k] * scale / 2
+        half = sums[2:].reshape((scores.shape[1],) * 2)[:k, :k] * scale / 2
         scores = self.cells.collect(scores)[:, :k]
         return Pass(
             sums[1] * scale, np.ones(len(scores)) @ scores * scale / 4, half + half.T, scores

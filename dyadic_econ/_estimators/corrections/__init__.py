@@ -1,0 +1,1 @@
+"""Remedies for the bias that estimating many effects leaves in the slopes."""

@@ -1,0 +1,70 @@
+"""The leave-one-node-out jackknife."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dyadic_econ._effects.basis import Basis
+from dyadic_econ._estimators.absorbed import fit_absorbed
+from dyadic_econ._estimators.newton import Local, Point, maximise
+from dyadic_econ._estimators.problem import Problem
+from dyadic_econ._estimators.pruning import SEPARATED, Sample
+from dyadic_econ._grouping import Ends
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._messages import plain
+from dyadic_econ._parallel import in_batches
+from dyadic_econ._typing import Floats
+from dyadic_econ.errors import EstimationError
+
+
+def corrected_slopes(local: Local, ends: Ends, names: Sequence[str], n_jobs: int | None) -> Floats:
+    """Combine the estimates that each leave out one node's rows."""
+    sends, receives = ends.present()
+    one_set = not ends.directed or (sends & receives).any()
+    groups = [sends | receives] if one_set else [sends, receives]
+    nodes = np.flatnonzero(sends | receives)
+    shared = local.problem, local.point, local.basis, ends, names
+    left_out = np.array(in_batches(_leave_out, shared, list(nodes), 16, n_jobs, "Jackknife"))
+    beta = local.point.beta
+    shifts = [(g.sum() - 1) * (beta - left_out[g[nodes]].mean(axis=0)) for g in groups]
+    return beta + np.sum(shifts, axis=0)
+
+
+@serial_blas()
+def _leave_out(
+    whole: Problem, point: Point, basis: Basis, ends: Ends, names: Sequence[str], nodes: list[int]
+) -> list[Floats]:
+    out = []
+    for node in nodes:
+        rows = np.flatnonzero((ends.first != node) & (ends.second != node))
+        problem = whole.take(rows)
+        try:
+            out.append(_refit(problem, point._replace(eta=point.eta[rows]), basis, rows, names))
+        except EstimationError as error:
+            raise EstimationError(
+                f"The jackknife cannot leave out node {plain(ends.labels[node])!r}. {error} "
+                "Use bias_correction='analytic' or 'trace'."
+            ) from None
+    return out
+
+
+def _refit(
+    problem: Problem, point: Point, basis: Basis, rows: Floats, names: Sequence[str]
+) -> Floats:
+    sample = Sample.whole(problem)
+    sample.prune()
+    if len(sample.rows) and SEPARATED not in sample.status:
+        # The full fit's basis and estimates are a few steps from the answer.
+        z = basis.z.take(rows[sample.rows], axis=0)
+        start = point._replace(eta=point.eta[sample.rows])
+        near = Basis(z, basis.transform, basis.loadings.copy(), basis.columns)
+        outcome = maximise(sample.problem, start, near, tol=1e-4, maxiter=8, watch=True)
+        least = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
+        if outcome.converged and least > 1e-9 * outcome.local.rows.w.sum():
+            return outcome.local.point.beta
+    fit = fit_absorbed(problem, point.eta)
+    for column in np.setdiff1d(basis.columns, fit.columns):
+        raise EstimationError(f"Without it, {names[column]} is {fit.omitted[column]}.")
+    if not fit.converged:
+        raise EstimationError("Without it, the fit does not converge.")
+    return fit.point.beta[np.isin(fit.columns, basis.columns)]
