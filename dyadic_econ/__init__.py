@@ -12,9 +12,11 @@ Examples
 from dyadic_econ import datasets, errors  # type: ignore[attr-defined]  # datasets/ is outside
 from dyadic_econ._formula.pairs import complete_pairs
 from dyadic_econ._models.binary import DyadicLogit, DyadicProbit
+from dyadic_econ._models.distribution import DistributionRegression
 from dyadic_econ._models.ols import DyadicOLS
 from dyadic_econ._models.pairwise import PairwiseLogit, PairwiseOLS
 from dyadic_econ._models.ppml import DyadicPPML
+from dyadic_econ._results.distribution.band import Band
 from dyadic_econ._results.saving import load
 from dyadic_econ._results.tables import summary_col
 from dyadic_econ.errors import DyadicError, DyadicWarning
@@ -27,8 +29,11 @@ probit = DyadicProbit.from_formula
 ppml = DyadicPPML.from_formula
 pairwise_logit = PairwiseLogit.from_formula
 pairwise_ols = PairwiseOLS.from_formula
+distribution_regression = DistributionRegression.from_formula
 
 __all__ = [
+    "Band",
+    "DistributionRegression",
     "DyadicError",
     "DyadicLogit",
     "DyadicOLS",
@@ -39,6 +44,7 @@ __all__ = [
     "PairwiseOLS",
     "complete_pairs",
     "datasets",
+    "distribution_regression",
     "errors",
     "load",
     "logit",

@@ -84,3 +84,24 @@ def check_between(name: str, value: Any, low: float, high: float) -> float:
     if not isinstance(value, int | float | np.integer | np.floating) or not low < value < high:
         raise OptionError(f"{name} must be a number in ({low:g}, {high:g}), not {value!r}.")
     return float(value)
+
+
+def check_numbers(name: str, values: Any) -> np.ndarray:
+    """Read one or more finite numbers."""
+    try:
+        array = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise OptionError(f"{name} must be one or more finite numbers, not {values!r}.")
+    return array
+
+
+def check_quantiles(name: str, values: Any) -> np.ndarray:
+    """Read one or more quantile levels."""
+    array = check_numbers(name, values)
+    if (outside := array[(array <= 0) | (array >= 1)]).size:
+        raise OptionError(
+            f"{name} must be quantiles strictly between 0 and 1, not {some(outside)}."
+        )
+    return array

@@ -1,6 +1,6 @@
 """Independent jobs through joblib, so that any of its backends can run them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,8 +24,8 @@ def in_batches(
     size: int,
     n_jobs: int | None,
     description: str,
-) -> list[T]:
-    """Call function(*shared, batch) on batches of items, and join the results in order.
+) -> Iterator[T]:
+    """Call function(*shared, batch) on batches of items, and yield the results in order.
 
     The batches do not depend on n_jobs, so neither does anything that a batch carries along.
     """
@@ -33,4 +33,4 @@ def in_batches(
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     jobs = (delayed(function)(*shared, batch) for batch in batches)
     done = Parallel(n_jobs, return_as="generator")(jobs)
-    return list(track((result for batch in done for result in batch), description, len(items)))
+    return track((result for batch in done for result in batch), description, len(items))

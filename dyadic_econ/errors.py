@@ -97,3 +97,7 @@ class NotIdentifiedWarning(DyadicWarning):
 
 class PerColumnWarning(DyadicWarning):
     """Marginal effects are those of a transformed column, not of the variable behind it."""
+
+
+class BeyondGridWarning(DyadicWarning):
+    """A quantile lies outside the range of the thresholds."""

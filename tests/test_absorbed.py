@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import dyadic_econ as de
+from dyadic_econ._estimators.absorbed import fit_absorbed
 
 from support import (
     HMR_TWO_WAY,
@@ -118,6 +119,16 @@ def test_effects_and_their_errors(family, cov_type):
             pd.DataFrame(total).groupby(pair if cov_type == "pair" else rows.index).sum() ** 2
         ).sum()
     close(effects["bse"], np.sqrt(variance), 1e-6)
+
+
+@pytest.mark.parametrize("family", ["logit", "probit", "ppml"])
+def test_newton_recovers_from_wild_effects(family):
+    model = getattr(de, family)(f"{OUTCOME[family]} ~ x + z + {TWO_WAY}", graph())
+    res, problem = model.fit(), model._problem()
+    guess = problem.layout.spread(np.random.default_rng(0).uniform(-13, 13, problem.layout.size))
+    fit = fit_absorbed(problem, guess)
+    assert fit.converged
+    close(fit.point.beta, res.params)
 
 
 def test_disconnected_blocks():

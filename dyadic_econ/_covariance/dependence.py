@@ -35,6 +35,11 @@ class Groups:
         return cls(codes[None], len(distinct))
 
     def total(self, psi: Floats) -> Floats:
+        if psi.shape[1] > 64 and not psi.flags.c_contiguous:  # copy a few columns at a time
+            out = np.empty((self.size, psi.shape[1]))
+            for start in range(0, psi.shape[1], 64):
+                out[:, start : start + 64] = self.total(psi[:, start : start + 64])
+            return out
         threads = runtime.threads(len(psi)) if self.size < len(psi) // 8 else 1
         signs, psi = np.ones(len(self.codes)), np.ascontiguousarray(psi)
         return sums.scatter(self.codes, signs, self.size + 1, psi, runtime.avx2, threads)[:-1]

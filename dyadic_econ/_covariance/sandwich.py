@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dyadic_econ._covariance.dependence import Dependence, Independent, product
-from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._typing import Floats, Mask
 
 NEGLIGIBLE = 1e-10  # relative to HC0; a variance this small is zero but for rounding
@@ -39,14 +38,22 @@ class Covariance:
     def raw(self, psi: Floats, diagonal: bool = False) -> Floats:
         return self.factor * self.dependence.cross(psi, diagonal)
 
-    @serial_blas()
     def estimate(self, psi: Floats) -> Estimate:
         """Apply the covariance to the influence, and repair it if it is indefinite."""
-        matrix = self.raw(psi)
+        matrix = np.nan_to_num(self.raw(psi))  # a factor is NaN without degrees of freedom
         plain = matrix if isinstance(self.dependence, Independent) else psi.T @ psi
         invalid = ~(matrix.diagonal() > NEGLIGIBLE * plain.diagonal())
         matrix, repaired = clip(matrix, plain) if self.psd else (matrix, False)
         return Estimate(blank((matrix + matrix.T) / 2, invalid), invalid, repaired)
+
+    def joint(self, own: Floats, through: Floats) -> Floats:
+        """The covariance of many functions, given the two parts of their influence.
+
+        Only its correlations are meant for use: the variances come from of_functions.
+        """
+        if self.for_effects is None:
+            return np.nan_to_num(self.estimate(own + through).matrix)
+        return self.for_effects.cross(own) + clip(self.raw(through), through.T @ through)[0]
 
     def averages_note(self) -> str:
         """Say how this covariance reaches the effects and averages of them."""

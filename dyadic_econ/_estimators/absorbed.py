@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dyadic_econ._effects.basis import LeastSquares
+from dyadic_econ._effects.basis import Basis, LeastSquares
 from dyadic_econ._estimators.newton import (
     MAXITER,
     TOL,
@@ -54,12 +54,6 @@ class Fit:
         basis = LeastSquares(problem.layout, problem.x).basis
         return Local.at(problem, self.point, basis)
 
-    def guess(self) -> Floats:
-        """An index for every row of the whole problem, from which to start a related fit."""
-        eta = 2 * self.whole.family.guess(self.whole.y)
-        eta[self.rows] = self.point.eta
-        return eta
-
 
 @serial_blas()
 def fit_absorbed(
@@ -86,6 +80,34 @@ def fit_absorbed(
     if omitted and len(sample.rows) < len(whole.y):
         before = LeastSquares(whole.layout, whole.x).omitted
         omitted = {column: before.get(column, "separated") for column in omitted}
+    return _assemble(whole, sample, omitted, outcome, spent)
+
+
+def fit_near(
+    whole: Problem, basis: Basis, omitted: dict[int, str], start: Point, tol: float, maxiter: int
+) -> Fit | None:
+    """Fit from a nearby point, with a basis already made for these rows and left unchanged.
+
+    Returns None at any sign that more rows or columns must go; fit_absorbed then finds them.
+    """
+    sample = Sample.whole(whole)
+    sample.prune()
+    if len(sample.rows) == 0 or SEPARATED in sample.status:
+        return None
+    near = Basis(
+        basis.z.take(sample.rows, axis=0), basis.transform, basis.loadings.copy(), basis.columns
+    )
+    start = start._replace(eta=start.eta[sample.rows])
+    outcome = maximise(sample.problem, start, near, min(tol, 1e-3), min(maxiter, 10), watch=True)
+    least = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
+    if outcome.converged and least > 1e-9 * outcome.local.rows.w.sum():
+        return _assemble(whole, sample, omitted, outcome, 0)
+    return None
+
+
+def _assemble(
+    whole: Problem, sample: Sample, omitted: dict[int, str], outcome: Outcome, spent: int
+) -> Fit:
     local = expected(outcome.local)
     fit = Fit(
         whole,

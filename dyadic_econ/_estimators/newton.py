@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from dyadic_econ._effects.basis import Basis, LeastSquares, Projection
 from dyadic_econ._effects.direct import cholesky
+from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.projection import Solver, factor
 from dyadic_econ._estimators.families import Gaussian, Poisson, Probit, Rows
 from dyadic_econ._estimators.problem import Coefficients, Problem
@@ -15,6 +16,7 @@ from dyadic_econ._typing import Floats
 
 TOL = 1e-8
 MAXITER = 100
+FAR = 8.0  # a step in the index beyond which the quadratic model is not trusted
 CHORD = 3.0  # after a step smaller than this, the old information is still a good guide
 WATCHED_STEPS = 20  # beyond this, drifting rows' weights near the rounding error of the others'
 
@@ -141,12 +143,15 @@ def maximise(
             solver = factor(layout, rows.w)
         tight = solver.exact or linear or size < 1e-4 or iteration == maxiter
         rtol = 0.0 if tight else 1e-2 if size > 0.1 else 1e-4
-        s = rows.s / unit if linear else rows.s
-        fit = basis.fit(layout, solver, rows.w, s, rtol)
-        slopes = unit * solve_positive(fit.information, fit.gradient)
-        effects = unit * fit.effects - fit.pending @ slopes
-        step = layout.index(basis.z, slopes, effects)
+        fit, slopes, effects, step = _direction(layout, basis, solver, rows.w, rows.s, unit, rtol)
         previous, size = size, _largest(step, point.eta, unit)
+        damped = not linear and size > FAR and bool((np.abs(rows.s) > FAR * rows.w).any())
+        if damped and iteration < maxiter:
+            # Badly fitted rows carry almost no information, so their nodes would overshoot.
+            w = np.maximum(rows.w, np.abs(rows.s) / 3)
+            solver = factor(layout, w)
+            fit, slopes, effects, step = _direction(layout, basis, solver, w, rows.s, unit, rtol)
+            size = max(_largest(step, point.eta, unit), CHORD)
 
         # With extreme weights, rounding can keep the steps from shrinking all the way to tol.
         settled = size <= tol or (0.9 * previous < size < 1e-6)
@@ -154,7 +159,7 @@ def maximise(
         if converged:
             point = point.moved(basis, slopes, effects, step)
             rows = problem.evaluate(point.eta, observed=True)
-        drift = drift + 1 if 0.75 * previous < size < 1.25 * previous else 0
+        drift = drift + 1 if 0.75 * previous < size < 1.25 * previous and not damped else 0
         drifting = watch and (drift >= 4 or iteration >= WATCHED_STEPS)
         if converged or drifting or iteration >= maxiter:
             break
@@ -169,6 +174,16 @@ def maximise(
     basis.subtract(layout, fit.pending)
     local = Local(problem, point, rows, basis, solver, fit.information)
     return Outcome(local, converged, iteration, step)
+
+
+def _direction(
+    layout: Layout, basis: Basis, solver: Solver, w: Floats, s: Floats, unit: float, rtol: float
+) -> tuple[Projection, Floats, Floats, Floats]:
+    """Return the projection, and a full step in the slopes, the effects and the index."""
+    fit = basis.fit(layout, solver, w, s if unit == 1 else s / unit, rtol)
+    slopes = unit * solve_positive(fit.information, fit.gradient)
+    effects = unit * fit.effects - fit.pending @ slopes
+    return fit, slopes, effects, layout.index(basis.z, slopes, effects)
 
 
 def expected(local: Local) -> Local:

@@ -137,6 +137,35 @@ class Design:
         labels = self.source.labels(positions[order])
         return pd.Series(reasons[order], labels, dtype=object, name="dropped")
 
+    def scenario(self, data: Any, what: str) -> NewRows:
+        """Code a changed copy of the data, row for row."""
+        frame = (
+            data
+            if hasattr(data, "columns") or self.schema.recipe
+            else self.schema._from_matrix(data)[0]
+        )
+        frame = Source.of(frame).frame
+        try:
+            if len(frame) not in (len(self.source.frame), len(self.source.chosen), len(self.rows)):
+                raise DataError(f"It has {len(frame):,} rows, not {len(self.source.frame):,}.")
+            position = pd.Series(np.arange(len(frame)), frame.index)
+            frame = frame.take(self.source.values(position, self.rows, what).to_numpy())
+        except DataError as error:
+            raise DataError(f"The rows of {what} do not match the data's. {error}") from None
+        absent = [name for name in self.schema.structure.columns if name not in frame]
+        ids = {name: self.source.column(name, self.rows).array for name in absent}
+        new = self.schema.encode(frame, self.offset if self.schema.offset is True else None, ids)
+        problem = (
+            f"The rows of {what} do not match the data's: the ids differ, or a value is missing,"
+        )
+        same = new.usable & (new.layout.codes == self.layout.codes).all(axis=0)
+        self.source.refuse(~same, self.rows, problem, "Change only the regressors.")
+        return new
+
+    def shift(self, data: Any, what: str) -> Floats:
+        """A scenario's regressors less the data's; exactly zero where they agree to rounding."""
+        return change(self.x, self.x if data is None else self.scenario(data, what).x)
+
     def level_names(self, levels: Sequence[int] | Ints) -> list[Any]:
         """The labels of some of the layout's levels."""
         return [
@@ -145,3 +174,7 @@ class Design:
             for effect, each in zip(self.schema.effects, self.layout.sets, strict=True)
             if each.levels.start <= level < each.levels.stop
         ]
+
+
+def change(old: Floats, new: Floats) -> Floats:
+    return np.where(np.abs(new - old) > 1e-13 * np.abs(old).max(axis=0), new - old, 0.0)

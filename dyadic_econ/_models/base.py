@@ -95,6 +95,10 @@ class DyadicModel(LikelihoodModel):
         """
         options = cls._options(missing, bipartite, kwargs)
         design = build.from_formula(formula, data, subset, _namespace(eval_env), options)
+        return cls._from_design(design, kwargs)
+
+    @classmethod
+    def _from_design(cls, design: Design, kwargs: dict[str, Any]) -> Self:
         model = cls.__new__(cls)
         model._start(design, kwargs)
         return model

@@ -20,7 +20,66 @@ from dyadic_econ._typing import Floats, Ints
 from dyadic_econ.errors import CovarianceWarning
 
 
-class BaseResults(WaldTests):
+class Refittable:
+    """Results that can change their covariance, and shed their data."""
+
+    _row_data: ClassVar[tuple[str, ...]]
+    _statistics: ClassVar[tuple[str, ...]] = ()  # cached before the data go
+    model: Any
+    cov_kwds: dict[str, Any]
+
+    @property
+    def _design(self) -> Design:
+        self.model._require_data()
+        return self.model._design
+
+    def _request(self, cov_type: Any, cov_kwds: Any) -> Request:
+        return self.model._request(cov_type, cov_kwds)
+
+    def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
+        """Set the covariance, give its warnings, and add labels."""
+        raise NotImplementedError
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> DyadicResults:
+        """Return the same estimates under another covariance, without refitting.
+
+        Parameters
+        ----------
+        cov_type : str
+            Any that ``fit`` takes.
+        use_t : bool, optional
+            Whether to use the t and F distributions.
+        **cov_kwds
+            The covariance's options.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, de.datasets.load_flights()).fit()
+        >>> res.get_robustcov_results("cluster", groups="origin").cov_type
+        'cluster'
+        """
+        cov_kwds = {**(cov_kwds.pop("cov_kwds", None) or {}), **cov_kwds}
+        return copy.copy(self)._finish(self._request(cov_type, cov_kwds), use_t)
+
+    def remove_data(self) -> None:
+        """Drop everything with a value per row. Summaries, tests and predictions still work."""
+        if self.model._design is None:
+            return
+        for name in self._statistics:
+            getattr(self, name)
+        self.__dict__.update(dict.fromkeys(self._row_data))
+        self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if np.isscalar(v)}
+        self.model = self.model._without_data()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_cache": {}}
+
+
+class BaseResults(Refittable, WaldTests):
     """Results from coefficients and per-row influence.
 
     Attributes
@@ -38,9 +97,8 @@ class BaseResults(WaldTests):
     """
 
     _row_data: ClassVar[tuple[str, ...]] = ("_influence", "_rows", "_covariance")
-    _statistics: ClassVar[tuple[str, ...]] = ("llf",)  # cached before the data go
+    _statistics: ClassVar[tuple[str, ...]] = ("llf",)
     _covariance: Covariance
-    model: Any
     bias_correction: str | None = None
 
     def __init__(
@@ -68,11 +126,6 @@ class BaseResults(WaldTests):
         self._nodes = node_facts(ends.take(rows) if ends else None)
 
     @property
-    def _design(self) -> Design:
-        self.model._require_data()
-        return self.model._design
-
-    @property
     def _index(self) -> pd.Index:
         return self._design.source.labels(self._design.rows[self._rows])
 
@@ -94,7 +147,6 @@ class BaseResults(WaldTests):
         return []
 
     def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
-        """Set the covariance, give its warnings, and add labels."""
         covariance = self.model._bind(request, self._rows, len(self.params), self.df_resid)
         notes = [Note(text) for text in covariance.notes] + self._covariance_notes(request.name)
         notes += [Note(text, CovarianceWarning) for text in covariance.cautions]
@@ -131,47 +183,9 @@ class BaseResults(WaldTests):
     def _needs_residuals(self, cov_type: str) -> bool:
         return cov_type != "nonrobust" or self.model._linear
 
-    def get_robustcov_results(
-        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
-    ) -> DyadicResults:
-        """Return the same estimates under another covariance, without refitting.
-
-        Parameters
-        ----------
-        cov_type : str
-            Any that ``fit`` takes.
-        use_t : bool, optional
-            Whether to use the t and F distributions.
-        **cov_kwds
-            The covariance's options.
-
-        Examples
-        --------
-        >>> import dyadic_econ as de
-        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
-        >>> res = de.ppml(formula, de.datasets.load_flights()).fit()
-        >>> res.get_robustcov_results("cluster", groups="origin").cov_type
-        'cluster'
-        """
-        cov_kwds = {**(cov_kwds.pop("cov_kwds", None) or {}), **cov_kwds}
-        return copy.copy(self)._finish(self.model._request(cov_type, cov_kwds), use_t)
-
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Wald confidence intervals at level ``1 - alpha``."""
         return super().conf_int(check_between("alpha", alpha, 0, 1)).reshape(-1, 2)
-
-    def remove_data(self) -> None:
-        """Drop everything with a value per row. Summaries, tests and predictions still work."""
-        if self.model._design is None:
-            return
-        for name in self._statistics:
-            getattr(self, name)
-        self.__dict__.update(dict.fromkeys(self._row_data))
-        self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if np.isscalar(v)}
-        self.model = self.model._without_data()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_cache": {}}
 
     def _table_facts(self) -> dict[str, Any]:
         return {

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from dyadic_econ._estimators.absorbed import Fit
 from dyadic_econ._estimators.corrections import analytic, jackknife
 from dyadic_econ._estimators.families import Family, Gaussian, Poisson

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from dyadic_econ._effects.basis import Basis
-from dyadic_econ._estimators.absorbed import fit_absorbed
-from dyadic_econ._estimators.newton import Local, Point, maximise
+from dyadic_econ._estimators.absorbed import fit_absorbed, fit_near
+from dyadic_econ._estimators.newton import MAXITER, Local, Point
 from dyadic_econ._estimators.problem import Problem
-from dyadic_econ._estimators.pruning import SEPARATED, Sample
 from dyadic_econ._grouping import Ends
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._messages import plain
@@ -24,7 +23,7 @@ def corrected_slopes(local: Local, ends: Ends, names: Sequence[str], n_jobs: int
     groups = [sends | receives] if one_set else [sends, receives]
     nodes = np.flatnonzero(sends | receives)
     shared = local.problem, local.point, local.basis, ends, names
-    left_out = np.array(in_batches(_leave_out, shared, list(nodes), 16, n_jobs, "Jackknife"))
+    left_out = np.array([*in_batches(_leave_out, shared, list(nodes), 16, n_jobs, "Jackknife")])
     beta = local.point.beta
     shifts = [(g.sum() - 1) * (beta - left_out[g[nodes]].mean(axis=0)) for g in groups]
     return beta + np.sum(shifts, axis=0)
@@ -51,18 +50,9 @@ def _leave_out(
 def _refit(
     problem: Problem, point: Point, basis: Basis, rows: Floats, names: Sequence[str]
 ) -> Floats:
-    sample = Sample.whole(problem)
-    sample.prune()
-    if len(sample.rows) and SEPARATED not in sample.status:
-        # The full fit's basis and estimates are a few steps from the answer.
-        z = basis.z.take(rows[sample.rows], axis=0)
-        start = point._replace(eta=point.eta[sample.rows])
-        near = Basis(z, basis.transform, basis.loadings.copy(), basis.columns)
-        outcome = maximise(sample.problem, start, near, tol=1e-4, maxiter=8, watch=True)
-        least = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
-        if outcome.converged and least > 1e-9 * outcome.local.rows.w.sum():
-            return outcome.local.point.beta
-    fit = fit_absorbed(problem, point.eta)
+    near = Basis(basis.z.take(rows, axis=0), basis.transform, basis.loadings, basis.columns)
+    # Newton's last step squares the error, so a loose tolerance is enough for the slopes.
+    fit = fit_near(problem, near, {}, point, 1e-4, MAXITER) or fit_absorbed(problem, point.eta)
     for column in np.setdiff1d(basis.columns, fit.columns):
         raise EstimationError(f"Without it, {names[column]} is {fit.omitted[column]}.")
     if not fit.converged:

@@ -97,7 +97,7 @@ class Quadruples:
         """With a stride, the sums come from a share of the pairs of senders, scaled up."""
         k = len(slopes)
         padded = np.pad(placed, [(0, 0), (0, -k % 4)]) if k % 4 else placed
-        scores = np.zeros(padded.shape)
+        scores: Floats = np.zeros(padded.shape)
         sums = self._walk(EXACT, padded, scores, placed @ slopes, stride=stride)
         del padded
         scale = self.count / max(sums[0], 1)

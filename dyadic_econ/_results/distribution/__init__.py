@@ -1,0 +1,1 @@
+"""Results of distribution regression: paths, bands and counterfactuals."""

@@ -1,0 +1,361 @@
+"""Coefficient paths over the thresholds, and joint inference on them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from dyadic_econ._covariance.joint import critical_value, generator, largest_t
+from dyadic_econ._covariance.sandwich import Covariance
+from dyadic_econ._effects.projection import rank
+from dyadic_econ._estimators.distribution import Level
+from dyadic_econ._messages import check_between, check_choice, count, some, warn
+from dyadic_econ._results.base import Refittable
+from dyadic_econ._results.cov_options import Request
+from dyadic_econ._results.distribution import report
+from dyadic_econ._results.distribution.band import Band
+from dyadic_econ._results.distribution.counterfactual import Counterfactual
+from dyadic_econ._results.notes import Note, announce, design_notes, node_facts
+from dyadic_econ._results.rendering import Summary2
+from dyadic_econ._results.saving import DyadicResults
+from dyadic_econ._typing import Floats
+from dyadic_econ.errors import CovarianceWarning, OptionError, UnsupportedError
+
+
+class LabelledResults(DyadicResults):
+    """For results that carry their own labels."""
+
+    _wrap_attrs: ClassVar[dict[str, str]] = {}
+
+    def cov_params(self) -> pd.DataFrame:
+        """The joint covariance over terms and thresholds."""
+        return self._results.cov_params()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Pointwise intervals, indexed by term and threshold."""
+        return self._results.conf_int(alpha)
+
+
+class DistributionResults(Refittable):
+    """Results of ``distribution_regression``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : pandas.DataFrame
+        Thresholds by regressors; NaN where a coefficient cannot be estimated.
+    grid : pandas.DataFrame
+        For each threshold: ``quantile``, ``nobs``, ``n_informative``, ``converged`` and ``note``.
+    omitted : dict
+        The regressors that are NaN at every threshold, and why.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> routes = de.datasets.load_flights().query("flights > 0")
+    >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+    >>> res = de.distribution_regression(formula, routes, quantiles=[0.25, 0.5, 0.75]).fit()
+    >>> res.params.shape
+    (3, 1)
+    """
+
+    _row_data = ("_influence", "_levels", "_covariance")
+
+    def __init__(self, model: Any, method: str, fits: Iterable[tuple[Level, Floats]]) -> None:
+        design, names = model._design, model.exog_names
+        index = pd.Index(model.thresholds, name="threshold")
+        self.model, self.method, self.nobs = model, method, len(design.y)
+        self._levels: list[Level] = []
+        self._influence = np.zeros((len(index), len(names), self.nobs))
+        params = np.full(self._influence.shape[:2], np.nan)
+        for t, (level, influence) in enumerate(fits):
+            self._levels.append(level)
+            if not level.failure:
+                params[t, level.columns] = level.beta
+                for column, values in zip(level.columns, influence.T, strict=True):
+                    self._influence[t, column][level.kept] = values
+        levels, fitted = self._levels, [level for level in self._levels if not level.failure]
+        self.params = pd.DataFrame(params, index, names)
+        columns = {
+            "quantile": model._quantiles,
+            "nobs": [int(level.kept.sum()) for level in levels],
+            "n_informative": [level.n_informative for level in levels],
+            "converged": [not level.failure for level in levels],
+            "note": [report.level_note(level, names) for level in levels],
+        }
+        self.grid = pd.DataFrame(columns, index)
+        self.converged = bool(fitted) and all(level.failure != "not converged" for level in levels)
+        self.dropped = design.dropped_series({})
+        always = fitted[0].omitted if fitted else {}
+        self.omitted = {names[c]: why for c, why in always.items() if np.isnan(params[:, c]).all()}
+        self.df_resid = self.nobs - len(names) + len(self.omitted) - rank(design.layout)
+        self._nodes = node_facts(design.ends)
+        terms = ", ".join(str(effect.term) for effect in design.schema.effects)
+        self._notes = [Note(f"Effects: {terms or 'none'}."), *design_notes(design)]
+        self._notes += report.level_notes(levels, names)
+
+    def _influence_at(self, t: int) -> Floats:
+        """One threshold's influence, on its own rows and columns."""
+        level = self._levels[t]
+        return self._influence[t][level.columns].compress(level.kept, axis=1).T
+
+    def _bind(self, level: Level) -> Covariance:
+        request = Request(self.cov_type, self.cov_kwds)
+        return request.bind(
+            self._design, np.flatnonzero(level.kept), len(level.columns), level.df_resid
+        )
+
+    def _request(self, cov_type: Any, cov_kwds: Any) -> Request:
+        return self.model._request(cov_type, cov_kwds, self.method)
+
+    def _finish(self, request: Request, use_t: bool | None) -> LabelledResults:
+        if use_t:
+            raise OptionError(
+                "Bands use the normal distribution. For t tests, use res.at(threshold)."
+            )
+        size, k = self.params.shape
+        covariance = request.bind(self._design, np.arange(self.nobs), k, self.df_resid)
+        self._covariance, self._cov_label, self.use_t = covariance, covariance.label, False
+        self.cov_type, self.cov_kwds = request.name, dict(covariance.options)
+        self._matrices, repaired = np.full((size, k, k), np.nan), 0
+        for t, level in enumerate(self._levels):
+            if level.failure:
+                continue
+            matrix = level.inverse_information
+            if request.name != "nonrobust":
+                estimate = self._bind(level).estimate(self._influence_at(t))
+                matrix, repaired = estimate.matrix, repaired + estimate.repaired
+            self._matrices[t][np.ix_(level.columns, level.columns)] = matrix
+        variances = self._matrices.diagonal(axis1=1, axis2=2)
+        self.bse = pd.DataFrame(np.sqrt(variances), self.params.index, self.params.columns)
+        self.tvalues = self.params / self.bse
+        self.pvalues = self.tvalues.abs().apply(stats.norm.sf) * 2
+
+        notes = [Note(text) for text in covariance.notes]
+        notes += [Note(text, CovarianceWarning) for text in covariance.cautions]
+        if repaired:
+            notes.append(
+                Note(f"An indefinite covariance was repaired at {count(repaired, 'threshold')}.")
+            )
+        if lost := int((self.bse.isna() & self.params.notna()).sum().sum()):
+            text = f"No positive variance, and so no error, for {count(lost, 'coefficient')}."
+            notes.append(Note(text, CovarianceWarning))
+        self._cov_notes = notes
+        announce(notes)
+        return LabelledResults(self)
+
+    def _terms(self, terms: Any) -> list[str]:
+        names = self.model.exog_names
+        chosen = names if terms is None else list(dict.fromkeys(np.atleast_1d(terms).tolist()))
+        for term in chosen or [None]:
+            check_choice("term", term, names)
+        return chosen
+
+    def _stacked(self, terms: list[str]) -> Floats:
+        """Rows x (thresholds, terms). Under nonrobust, scaled to the model's variances."""
+        self.model._require_data()
+        columns = self.params.columns.get_indexer(terms)
+        psi = self._influence if terms == list(self.params) else self._influence[:, columns]
+        if self.cov_type == "nonrobust":
+            size = np.linalg.norm(psi, axis=2)
+            scale = self.bse[terms].to_numpy() / np.where(size > 0, size, np.nan)
+            psi = psi * np.nan_to_num(scale)[:, :, None]
+        return psi.reshape(-1, self.nobs).T
+
+    def _joint(self, terms: list[str]) -> Floats:
+        """The covariance over (thresholds, terms), with the pointwise variances on its diagonal."""
+        psi = self._stacked(terms)
+        matrix = self._covariance.estimate(psi).matrix
+        scale = self.bse[terms].to_numpy().ravel() / np.sqrt(matrix.diagonal())
+        return matrix * np.outer(scale, scale)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The joint covariance over terms and thresholds."""
+        index = pd.MultiIndex.from_product(
+            [self.params.index, self.params.columns], names=["threshold", "term"]
+        )
+        return pd.DataFrame(self._joint(self._terms(None)), index, index)
+
+    @property
+    def influence_function(self) -> pd.DataFrame:
+        """Rows by (threshold, term); zero where a row is dropped or a coefficient is NaN."""
+        labels = self._design.source.labels(self._design.rows)
+        columns = pd.MultiIndex.from_product(
+            [self.params.index, self.params.columns], names=["threshold", "term"]
+        )
+        return pd.DataFrame(self._influence.reshape(-1, self.nobs).T, labels, columns, copy=True)
+
+    def _frame(self, estimate: pd.Series, bse: pd.Series, reach: float) -> pd.DataFrame:
+        edges = {"lower": estimate - reach * bse, "upper": estimate + reach * bse}
+        return pd.DataFrame({"estimate": estimate, **edges, "bse": bse})
+
+    def _paths(self, terms: list[str], reach: float) -> pd.DataFrame:
+        parts = {term: self._frame(self.params[term], self.bse[term], reach) for term in terms}
+        return pd.concat(parts, names=["term", "threshold"])
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Pointwise intervals, indexed by term and threshold."""
+        reach = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
+        return self._paths(self._terms(None), reach)[["lower", "upper"]]
+
+    def _band(self, frame: pd.DataFrame, critical: float, alpha: float, ylabel: str) -> Band:
+        return Band(
+            frame, critical, alpha, self.method, f"Threshold of {self.model.endog_names}", ylabel
+        )
+
+    def bands(
+        self, terms: Any = None, alpha: float = 0.05, reps: int = 10_000, seed: Any = None
+    ) -> Band:
+        """A band that covers the chosen coefficients at every threshold at once.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default, every regressor.
+        alpha : float
+            One minus the band's level.
+        reps : int
+            Draws for the critical value.
+        seed : int or Generator, optional
+        """
+        terms, alpha = self._terms(terms), check_between("alpha", alpha, 0, 1)
+        critical = critical_value(self._joint(terms), alpha, reps, seed)
+        return self._band(self._paths(terms, critical), critical, alpha, "Coefficient")
+
+    def ratio(
+        self,
+        numerator: str,
+        denominator: str,
+        alpha: float = 0.05,
+        reps: int = 10_000,
+        seed: Any = None,
+    ) -> Band:
+        """The ratio of two coefficients, by the delta method, with a band over the thresholds.
+
+        It equals the ratio of the two regressors' effects on the conditional quantile.
+        """
+        terms, alpha = self._terms([numerator, denominator]), check_between("alpha", alpha, 0, 1)
+        if len(terms) < 2:
+            raise OptionError("A ratio needs two different regressors.")
+        ratio = self.params[numerator] / self.params[denominator]
+        slope = np.c_[np.ones(len(ratio)), -ratio] / self.params[[denominator]].to_numpy()
+        columns = self.params.columns.get_indexer(terms)
+        variance = np.einsum(
+            "ta,tab,tb->t", slope, self._matrices[:, columns][:, :, columns], slope
+        )
+        variance = np.where(variance > 0, variance, np.nan)
+        psi = np.einsum(
+            "nta,ta->nt", self._stacked(terms).reshape(self.nobs, -1, 2), np.nan_to_num(slope)
+        )
+        critical = critical_value(
+            self._covariance.estimate(psi * np.isfinite(variance)).matrix, alpha, reps, seed
+        )
+        frame = self._frame(ratio, pd.Series(np.sqrt(variance), ratio.index), critical)
+        return self._band(frame, critical, alpha, "Ratio")
+
+    def test_constant(self, seed: Any = None, reps: int = 10_000) -> pd.DataFrame:
+        """Test that each coefficient is the same at every threshold where it is estimated.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each regressor: ``sup_t``, the largest |t| among the differences from the first
+            threshold, and its simulated ``sup_t_pvalue``; ``wald``, their quadratic form, with
+            ``wald_pvalue`` and ``df``. Prefer ``sup_t`` when the thresholds are many.
+        """
+        rng, table, singular = generator(seed), {}, []
+        for term in self._terms(None):
+            valid = self.params[term].notna().to_numpy()
+            psi, path = self._stacked([term])[:, valid], self.params[term].to_numpy()[valid]
+            matrix = self._covariance.estimate(psi[:, 1:] - psi[:, :1]).matrix
+            usable = matrix.diagonal() > 0
+            table[term] = [np.nan] * 4 + [0]
+            if usable.any():
+                scale, matrix = np.sqrt(matrix.diagonal()[usable]), matrix[np.ix_(usable, usable)]
+                t, correlation = (
+                    (path[1:] - path[0])[usable] / scale,
+                    matrix / np.outer(scale, scale),
+                )
+                largest, wald = np.abs(t).max(), np.nan
+                if np.linalg.eigvalsh(correlation)[0] > 1e-10:
+                    wald = t @ np.linalg.solve(correlation, t)
+                else:
+                    singular.append(term)
+                share = np.mean(largest_t(matrix, reps, rng) >= largest)
+                table[term] = [largest, share, wald, stats.chi2.sf(wald, len(t)), len(t)]
+        if singular:
+            text = f"The Wald test is NaN for {some(singular)}: its covariance is singular."
+            warn(CovarianceWarning, f"{text} Use sup_t, or fewer thresholds.")
+        columns = ["sup_t", "sup_t_pvalue", "wald", "wald_pvalue", "df"]
+        return pd.DataFrame.from_dict(table, orient="index", columns=columns)
+
+    def at(self, threshold: float) -> Any:
+        """The ordinary results of the binary model at one threshold of the grid."""
+        self.model._require_data()
+        grid, y = self.model.thresholds, self._design.y
+        below = np.sum(y <= check_between("threshold", threshold, -np.inf, np.inf))
+        same = np.isclose(grid, threshold, rtol=1e-6, atol=0)
+        same = same if same.any() else np.searchsorted(np.sort(y), grid, side="right") == below
+        if not same.any():
+            raise OptionError(
+                f"{threshold!r} is not among the thresholds, res.grid.index: {some(grid)}."
+            )
+        nearest = grid[same][np.abs(grid[same] - threshold).argmin()]
+        options = {"bias_correction": "analytic"} if self._corrects else {}
+        return self.model._single(nearest, self.method).fit(self.cov_type, self.cov_kwds, **options)
+
+    @property
+    def _corrects(self) -> bool:
+        return self.method == "corrected" and bool(self.model._schema.effects)
+
+    def counterfactual(self, treated: Any, control: Any = None) -> Counterfactual:
+        """Compare the outcome's distribution in two scenarios.
+
+        Parameters
+        ----------
+        treated, control : frame
+            The data's rows, with some regressors changed. ``control`` defaults to the data.
+        """
+        if self.method == "pairwise":
+            raise UnsupportedError(
+                "A counterfactual needs the effects, which method='pairwise' does not estimate. "
+                "Fit with method='corrected'."
+            )
+        return Counterfactual(self, treated, control)
+
+    def plot(
+        self,
+        terms: Any = None,
+        ax: Any = None,
+        log: bool = False,
+        label: str | None = None,
+        alpha: float = 0.05,
+        seed: Any = 0,
+        x: str = "threshold",
+    ) -> Any:
+        """Draw coefficient paths, with the simultaneous band shaded and pointwise intervals dotted.
+
+        ``terms``, ``alpha`` and ``seed`` are as in ``bands``, and ``ax``, ``log`` and ``label`` as
+        in `Band.plot`. With ``x="quantile"``, the paths run over the thresholds' quantiles.
+        """
+        check_choice("x", x, ("threshold", "quantile"))
+        band = self.bands(terms, alpha, seed=seed)
+        if x == "quantile":
+            frame = band.frame.rename(self.grid["quantile"].to_dict(), level=1)
+            band = replace(band, frame=frame, _xlabel=f"Quantile of {self.model.endog_names}")
+        return band.plot(ax, log, label)
+
+    def summary(self, title: str | None = None) -> Summary2:
+        """The coefficients at five thresholds across the grid, with notes on the rest."""
+        return report.summary(self, title)
+
+    summary2 = summary
+
+    def _by_threshold(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Available for each threshold, from ``at``."""
+        raise UnsupportedError("This belongs to one threshold's model: use res.at(threshold).")
+
+    predict = t_test = wald_test = f_test = wald_test_terms = _by_threshold
+    get_effects = get_margeff = lr_test = profile_conf_int = _by_threshold
