@@ -12,7 +12,9 @@ Examples
 from dyadic_econ import datasets, errors  # type: ignore[attr-defined]  # datasets/ is outside
 from dyadic_econ._formula.pairs import complete_pairs
 from dyadic_econ._models.binary import DyadicLogit, DyadicProbit
+from dyadic_econ._models.connectivity import Connectivity
 from dyadic_econ._models.distribution import DistributionRegression
+from dyadic_econ._models.network import NetworkPPML
 from dyadic_econ._models.ols import DyadicOLS
 from dyadic_econ._models.pairwise import PairwiseLogit, PairwiseOLS
 from dyadic_econ._models.ppml import DyadicPPML
@@ -30,9 +32,11 @@ ppml = DyadicPPML.from_formula
 pairwise_logit = PairwiseLogit.from_formula
 pairwise_ols = PairwiseOLS.from_formula
 distribution_regression = DistributionRegression.from_formula
+network_ppml = NetworkPPML.from_formula
 
 __all__ = [
     "Band",
+    "Connectivity",
     "DistributionRegression",
     "DyadicError",
     "DyadicLogit",
@@ -40,6 +44,7 @@ __all__ = [
     "DyadicPPML",
     "DyadicProbit",
     "DyadicWarning",
+    "NetworkPPML",
     "PairwiseLogit",
     "PairwiseOLS",
     "complete_pairs",
@@ -48,6 +53,7 @@ __all__ = [
     "errors",
     "load",
     "logit",
+    "network_ppml",
     "ols",
     "pairwise_logit",
     "pairwise_ols",

@@ -101,3 +101,7 @@ class PerColumnWarning(DyadicWarning):
 
 class BeyondGridWarning(DyadicWarning):
     """A quantile lies outside the range of the thresholds."""
+
+
+class BoundaryWarning(DyadicWarning):
+    """The estimate lies on the edge of the stable region, where standard errors do not hold."""

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+import dyadic_econ as de
+
 TWO_WAY = "sender(a) + receiver(b)"
 HMR = "log_distance + legal + language + religion + border + currency + fta + colony"
 HMR_TWO_WAY = f"{HMR} + sender(exporter) + receiver(importer)"
@@ -101,3 +103,43 @@ def gradient(function, at, step=1e-5):
     at = np.asarray(at, float)
     moves = step * np.eye(len(at))
     return np.array([(function(at + move) - function(at - move)) / (2 * step) for move in moves])
+
+
+ABSORBED = tuple(OUTCOME)
+MODELS = {
+    **OUTCOME,
+    "pairwise_logit": "link",
+    "pairwise_ols": "level",
+    "distribution_regression": "level",
+    "network_ppml": "flow",
+}
+
+
+def build(model, frame, regressors="x + z", labels=range(16), **options):
+    """Any model on two-way effects. labels names the nodes, in their order around a circle."""
+    if model == "network_ppml":
+        circle = np.roll(np.eye(len(labels)), 1, axis=1)
+        options = {"connectivity": de.Connectivity(circle + circle.T, labels), **options}
+    if model == "distribution_regression":
+        options["quantiles"] = [0.4, 0.6]
+    return getattr(de, model)(f"{MODELS[model]} ~ {regressors} + {TWO_WAY}", frame, **options)
+
+
+def fit(model, frame, regressors="x + z", labels=range(16), **options):
+    return build(model, frame, regressors, labels).fit(**options)
+
+
+def ring(nodes):
+    """Each node sends to the next three: the thinnest graph that has quadruples."""
+    rng, a = np.random.default_rng(0), np.repeat(np.arange(nodes), 3)
+    x = rng.normal(size=len(a))
+    level = 0.5 * x + rng.normal(size=nodes)[a] + rng.normal(0, 0.3, len(a))
+    return pd.DataFrame(
+        {
+            "a": a,
+            "b": (a + np.tile([1, 2, 3], nodes)) % nodes,
+            "x": x,
+            "level": level,
+            "flow": np.exp(level),
+        }
+    )

@@ -46,6 +46,10 @@ class Family(ABC):
         """The scale on which a change in the index is large or small."""
         return 1.0
 
+    def complete(self, y: Floats, weights: Floats, loglike: float) -> float:
+        """Turn the part that depends on the index into the whole log-likelihood."""
+        return loglike
+
     def bend(self, eta: Floats) -> Floats:
         """The mean's second derivative over its first."""
         return np.zeros(len(eta))
@@ -65,6 +69,11 @@ class Family(ABC):
 
 class Gaussian(Family):
     name, code = "ols", 0
+
+    def complete(self, y: Floats, weights: Floats, loglike: float) -> float:
+        with np.errstate(divide="ignore"):  # the variance is concentrated out
+            spread = np.log(-4 * np.pi * loglike / len(y))
+        return float(0.5 * (np.log(weights).sum() - len(y) * (spread + 1)))
 
     def unit(self, y: Floats) -> float:
         return float(max(y.std(), 1e-6 * np.abs(y).max())) or 1.0
@@ -120,6 +129,9 @@ class Probit(Binary):
 
 class Poisson(Family):
     name, code = "ppml", 3
+
+    def complete(self, y: Floats, weights: Floats, loglike: float) -> float:
+        return float(loglike - weights @ special.gammaln(y + 1))
 
     def bend(self, eta: Floats) -> Floats:
         return np.ones(len(eta))

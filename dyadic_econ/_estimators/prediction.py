@@ -1,6 +1,7 @@
 """The index of new rows: finite, infinite where the fit is at a limit, or not identified."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from dyadic_econ._estimators.identification import null_part, random_coefficient
 from dyadic_econ._estimators.newton import Point, coefficients
 from dyadic_econ._estimators.problem import Coefficients, Problem
 from dyadic_econ._typing import Floats, Mask
+
+
+class Rows(Protocol):
+    @property
+    def x(self) -> Floats: ...
+
+    @property
+    def layout(self) -> Layout: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,8 @@ class Predictor:
         kept = Span.of(fit.problem) if fit.limits else whole
         return cls(coefficients(fit.problem, fit.local.basis, point), fit.limits, whole, kept)
 
-    def index(self, x: Floats, layout: Layout) -> Floats:
+    def index(self, new: Rows) -> Floats:
+        x, layout = new.x, new.layout
         eta = self.estimate.predict(x, layout)
         open_rows = self.kept.excludes(x, layout)
         eta[open_rows] = np.nan

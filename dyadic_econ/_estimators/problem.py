@@ -44,3 +44,7 @@ class Problem:
 
     def evaluate(self, eta: Floats, observed: bool = False) -> Rows:
         return self.family.evaluate(self.y, self.weights, eta, observed)
+
+    def loglike(self, eta: Floats) -> float:
+        """The whole log-likelihood, constants included."""
+        return self.family.complete(self.y, self.weights, self.evaluate(eta).loglike)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._effects.layout import Kind, Layout
+from dyadic_econ._formula.source import Source
 from dyadic_econ._formula.terms import EffectTerm, Structure
 from dyadic_econ._grouping import Ends, compress
 from dyadic_econ._messages import plain, some
@@ -78,6 +79,15 @@ def together(first: Coded, second: Coded) -> tuple[Coded, Coded]:
         Coded(merged.codes[:split][first.codes], merged.labels),
         Coded(merged.codes[split:][second.codes], merged.labels),
     )
+
+
+def code_edges(source: Source, a: str, b: str) -> tuple[Coded, Coded]:
+    """Code the two ends of a table in which no id may be missing."""
+    rows = source.chosen
+    first, second = (code(source.column(name, rows), f"Column {name!r}") for name in (a, b))
+    advice = "If an id is the text 'NA', read the file with keep_default_na=False."
+    source.refuse((first.codes < 0) | (second.codes < 0), rows, "An id is missing", advice)
+    return together(first, second)
 
 
 def locate(labels: pd.Index, wanted: pd.Index) -> Ints:

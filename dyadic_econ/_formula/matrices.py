@@ -1,8 +1,10 @@
 """Evaluate the outcome and the regressors with formulaic, on the data or on new rows."""
 
 import builtins
+import inspect
 import re
 import warnings
+from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,12 +22,22 @@ from dyadic_econ._formula.columns import as_floats, is_number, refuse_text_numbe
 from dyadic_econ._formula.source import Source, take
 from dyadic_econ._formula.terms import SPELLING, Expression, called
 from dyadic_econ._limits import require_memory
-from dyadic_econ._messages import suggestion
+from dyadic_econ._messages import check_count, suggestion
 from dyadic_econ._typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, DyadicError, FormulaError
 
 HANDLES_MISSING = re.compile(r"\b(fillna|isna|isnull|notna|notnull|isnan|nan_to_num)\b")
 NEEDS_INTEGERS = re.compile(r"[&|^~\[]|\bC\(|\bastype\(")
+
+
+def caller_namespace(eval_env: int | Mapping[str, Any]) -> Mapping[str, Any]:
+    """The names visible to whoever called the function that calls this one."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    frame = inspect.currentframe()
+    for _ in range(check_count("eval_env", eval_env) + 2):
+        frame = frame.f_back if frame else None
+    return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}
 
 
 class Scope(dict[str, Any]):

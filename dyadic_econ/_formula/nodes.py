@@ -58,11 +58,16 @@ def column(frame: Any, name: str, nodes: Any, what: str) -> Floats:
     """Read a finite number for each node from a frame indexed by node."""
     if not isinstance(frame, pd.DataFrame) or list(frame.columns).count(name) != 1:
         raise DataError(f"{what} must be a pandas frame indexed by node, with a column {name!r}.")
-    values = as_floats(frame[name].take(positions(frame.index, nodes, what)), f"{name!r} in {what}")
-    if not np.isfinite(values).all():
-        bad = np.asarray(nodes, dtype=object)[~np.isfinite(values)]
-        raise DataError(f"{name!r} in {what} is missing (NaN) or infinite for {some(bad)}.")
-    return values
+    return finite(frame[name].take(positions(frame.index, nodes, what)), f"{name!r} in {what}")
+
+
+def finite(values: pd.Series, what: str) -> Floats:
+    """Read a finite number for each label of a series."""
+    numbers = as_floats(values, what)
+    if not np.isfinite(numbers).all():
+        shown = some(values.index[~np.isfinite(numbers)])
+        raise DataError(f"{what} is missing (NaN) or infinite for {shown}.")
+    return numbers
 
 
 def distances_from_coords(frame: Any, nodes: Any) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dyadic_econ._formula.checks import refuse_repeated
 from dyadic_econ._formula.columns import is_number
-from dyadic_econ._formula.ids import code, locate, together
+from dyadic_econ._formula.ids import code, code_edges, locate
 from dyadic_econ._formula.source import Source
 from dyadic_econ._grouping import Ends
 from dyadic_econ._limits import require_memory
@@ -49,11 +49,7 @@ def complete_pairs(
     2  y  z      1
     """
     directed, source = check_flag("directed", directed), Source.of(edges)
-    rows = source.chosen
-    first, second = (code(source.column(name, rows), f"Column {name!r}") for name in (a, b))
-    advice = "If an id is the text 'NA', read the file with keep_default_na=False."
-    source.refuse((first.codes < 0) | (second.codes < 0), rows, "An id is missing", advice)
-    first, second = together(first, second)
+    first, second = code_edges(source, a, b)
     labels = first.labels if nodes is None else code(pd.Series(list(nodes)), "nodes").labels
     found = locate(labels, first.labels)
     if (found < 0).any():

@@ -7,7 +7,6 @@ import pandas as pd
 
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._estimators.absorbed import Fit, fit_absorbed
-from dyadic_econ._estimators.families import Family
 from dyadic_econ._estimators.newton import MAXITER, TOL, Local, profile
 from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._kernels.runtime import serial_blas
@@ -24,14 +23,8 @@ from dyadic_econ.errors import ConvergenceWarning
 class AbsorbedModel(DyadicModel):
     """A likelihood whose effects are absorbed."""
 
-    _family: ClassVar[Family]
     _results_class: ClassVar[type[AbsorbedResults]] = AbsorbedResults
     _row_options = ("weights", "offset")
-
-    def _problem(self) -> Problem:
-        self._require_data()
-        d = self._design
-        return Problem(self._family, d.y, d.x, d.layout, d.weights, d.offset)
 
     def _use(self, fit: Fit) -> Fit:
         if len(fit.rows) != len(self._kept) or len(fit.columns) != len(self._names):
@@ -121,14 +114,10 @@ class AbsorbedModel(DyadicModel):
             warn(ConvergenceWarning, "The effects have not converged at these parameters.")
         return Local.at(local.problem, outcome.local.point, local.basis.copy(), observed=True)
 
-    def _complete(self, problem: Problem, loglike: float) -> float:
-        """Add the terms of the log-likelihood that do not depend on the index."""
-        return loglike
-
     def loglike(self, params: Any) -> float:
         """The log-likelihood at these slopes, maximised over the effects."""
         local = self._profile(params)
-        return self._complete(local.problem, local.rows.loglike)
+        return local.problem.loglike(local.point.eta)
 
     def score(self, params: Any) -> Floats:
         """The gradient of ``loglike``."""

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -11,8 +10,11 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from dyadic_econ._covariance.sandwich import Covariance
+from dyadic_econ._estimators.families import Family
+from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._formula import build
 from dyadic_econ._formula.design import Design
+from dyadic_econ._formula.matrices import caller_namespace
 from dyadic_econ._messages import check_between, check_count, check_keywords, some
 from dyadic_econ._results.cov_options import Request
 from dyadic_econ._typing import Floats, Ints
@@ -30,6 +32,7 @@ class DyadicModel(LikelihoodModel):
     _row_options: ClassVar[tuple[str, ...]] = ()  # keywords that go to the design
     _keep_missing_outcome: ClassVar[bool] = False
     _row_data: ClassVar[tuple[str, ...]] = ("_design", "_kept", "_fit")
+    _family: Family
     _design: Any
 
     def __init__(
@@ -94,7 +97,7 @@ class DyadicModel(LikelihoodModel):
         ['log(distance)']
         """
         options = cls._options(missing, bipartite, kwargs)
-        design = build.from_formula(formula, data, subset, _namespace(eval_env), options)
+        design = build.from_formula(formula, data, subset, caller_namespace(eval_env), options)
         return cls._from_design(design, kwargs)
 
     @classmethod
@@ -126,6 +129,11 @@ class DyadicModel(LikelihoodModel):
     def _columns(self) -> list[str]:
         """The name of every parameter, before any is omitted."""
         return self._schema.names
+
+    def _problem(self) -> Problem:
+        self._require_data()
+        d = self._design
+        return Problem(self._family, d.y, d.x, d.layout, d.weights, d.offset)
 
     def _terms(self) -> dict[str, list[str]]:
         return self._schema.terms
@@ -214,13 +222,3 @@ class DyadicModel(LikelihoodModel):
     def information(self, params: Any) -> Floats:
         """Minus the Hessian of ``loglike``."""
         return -self.hessian(params)
-
-
-def _namespace(eval_env: int | Mapping[str, Any]) -> Mapping[str, Any]:
-    """The names visible to whoever called from_formula."""
-    if isinstance(eval_env, Mapping):
-        return eval_env
-    frame = inspect.currentframe()
-    for _ in range(check_count("eval_env", eval_env) + 2):
-        frame = frame.f_back if frame else None
-    return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}

@@ -8,7 +8,7 @@ import numpy as np
 from dyadic_econ._estimators.distribution import Sweep, thresholds_for
 from dyadic_econ._estimators.newton import MAXITER, TOL
 from dyadic_econ._estimators.pairwise.cells import Cells
-from dyadic_econ._estimators.problem import Coefficients, Problem
+from dyadic_econ._estimators.problem import Coefficients
 from dyadic_econ._formula.checks import check_varies
 from dyadic_econ._formula.design import Design
 from dyadic_econ._limits import require_memory
@@ -63,17 +63,13 @@ class DistributionRegression(DyadicModel):
         check_varies(design)
         if quantiles is not None and thresholds is not None:
             raise OptionError("Give quantiles or thresholds, not both.")
-        self.link, self._method = link, "mle"
+        self.link, self._family, self._method = link, LINKS[link]._family, "mle"
         self.thresholds, self._quantiles = thresholds_for(
             design.y,
             None if quantiles is None else check_quantiles("quantiles", quantiles),
             None if thresholds is None else check_numbers("thresholds", thresholds),
         )
         return design
-
-    def _problem(self) -> Problem:
-        d = self._design
-        return Problem(LINKS[self.link]._family, d.y, d.x, d.layout, d.weights, d.offset)
 
     def _request(self, cov_type: Any, cov_kwds: Any, method: str = "") -> Request:
         request = super()._request(cov_type, cov_kwds)

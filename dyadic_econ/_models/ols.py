@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from dyadic_econ._estimators.families import Gaussian
-from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._formula.checks import check_varies
 from dyadic_econ._formula.design import Design
 from dyadic_econ._models.absorbed import AbsorbedModel
@@ -54,12 +53,6 @@ class DyadicOLS(AbsorbedModel):
     def _prepare(self, design: Design) -> Design:
         check_varies(design)
         return design
-
-    def _complete(self, problem: Problem, loglike: float) -> float:
-        n = len(problem.y)
-        with np.errstate(divide="ignore"):
-            spread = np.log(-4 * np.pi * loglike / n)
-        return float(0.5 * (np.log(problem.weights).sum() - n * (spread + 1)))
 
     def score(self, params: Any) -> Floats:
         """The gradient of ``loglike``."""

@@ -1,9 +1,6 @@
 """Poisson pseudo-likelihood with absorbed effects."""
 
-from scipy.special import gammaln
-
 from dyadic_econ._estimators.families import Poisson
-from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._formula.checks import check_nonnegative, check_varies
 from dyadic_econ._formula.design import Design
 from dyadic_econ._models.absorbed import AbsorbedModel
@@ -37,6 +34,3 @@ class DyadicPPML(AbsorbedModel):
         check_nonnegative(design)
         check_varies(design)
         return design
-
-    def _complete(self, problem: Problem, loglike: float) -> float:
-        return float(loglike - problem.weights @ gammaln(problem.y + 1))

@@ -94,8 +94,7 @@ class AbsorbedResults(BaseResults):
     @cached_property
     def llf(self) -> float:
         """The log-likelihood at the estimates, on the rows kept."""
-        problem = self._fit.problem
-        return self.model._complete(problem, problem.evaluate(self._point.eta).loglike)
+        return self._fit.problem.loglike(self._point.eta)
 
     @property
     def aic(self) -> float:
@@ -165,14 +164,14 @@ class AbsorbedResults(BaseResults):
             eta = pd.Series(self._point.eta, index, copy=True)
         else:
             ids = {"sender": sender, "receiver": receiver}
-            eta = self._predict_index(self._predictor, exog, offset, ids)
+            eta = self._predict_index(exog, offset, ids)
         return (
             eta if which == "linear" else pd.Series(self.model._family.mean(eta.values), eta.index)
         )
 
-    def _predict_index(self, predictor: Predictor, data: Any, offset: Any, ids: Any) -> pd.Series:
+    def _predict_index(self, data: Any, offset: Any, ids: Any) -> pd.Series:
         new = self.model._schema.encode(data, offset, ids)
-        eta = predictor.index(new.x, new.layout) + new.offset
+        eta = self._predictor.index(new) + new.offset
         if lost := int(np.isnan(eta[new.usable]).sum()):
             warn(
                 NotIdentifiedWarning,
@@ -185,10 +184,19 @@ class AbsorbedResults(BaseResults):
     def _effects(self) -> dict[str, pd.DataFrame]:
         return self._effect_tables({})
 
-    def _effect_tables(self, more: dict[str, Floats]) -> dict[str, pd.DataFrame]:
+    def _effect_values(self) -> Floats:
         layout = self._fit.problem.layout
-        values = normalise(layout, self._point.alpha * (layout.counts > 0))
-        return effects.tables(self.model._schema.effects, layout, {"effect": values, **more})
+        return normalise(layout, self._point.alpha * (layout.counts > 0))
+
+    def _effect_variances(self) -> Floats:
+        def of_contrasts(contrasts: Floats) -> Floats:
+            return self._covariance_of(averages.of_effects(self._fit.local, contrasts), True)
+
+        return effects.variances(self._fit.problem.layout, of_contrasts)
+
+    def _effect_tables(self, more: dict[str, Floats]) -> dict[str, pd.DataFrame]:
+        columns = {"effect": self._effect_values(), **more}
+        return effects.tables(self.model._schema.effects, self._fit.problem.layout, columns)
 
     def get_effects(self, se: bool = False) -> dict[str, pd.DataFrame]:
         """Return the estimated effects.
@@ -220,7 +228,7 @@ class AbsorbedResults(BaseResults):
         if not check_flag("se", se):
             return {name: frame.copy() for name, frame in self._effects.items()}
         with serial_blas():
-            variance = effects.variances(self._fit.problem.layout, self._effects_variance)
+            variance = self._effect_variances()
         out = self._effect_tables({"bse": np.sqrt(np.where(variance > 0, variance, np.nan))})
         for frame in out.values():
             frame.attrs["note"] = self._covariance.averages_note()
@@ -335,9 +343,6 @@ class AbsorbedResults(BaseResults):
         if self.bias_correction:
             right["Bias Correction"] = self.bias_correction
         return left, right
-
-    def _effects_variance(self, contrasts: Floats) -> Floats:
-        return self._covariance_of(averages.of_effects(self._fit.local, contrasts), diagonal=True)
 
     def _covariance_of(self, sensitivity: averages.Sensitivity, diagonal: bool = False) -> Floats:
         """The covariance of functions of the slopes and the effects."""

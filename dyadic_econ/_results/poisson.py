@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from dyadic_econ._formula.matrices import caller_namespace
 from dyadic_econ._messages import check_numbers, count, warn
+from dyadic_econ._results import gravity
 from dyadic_econ._results.absorbed import AbsorbedResults
 from dyadic_econ._results.notes import Note
+from dyadic_econ._typing import Floats
 from dyadic_econ.errors import CovarianceWarning, NotIdentifiedWarning
 
 
@@ -47,3 +50,99 @@ class PPMLResults(AbsorbedResults):
             warn(NotIdentifiedWarning, f"Left out {count(lost, 'row')} without a prediction.")
         shares = [pd.Series(stats.poisson.cdf(np.floor(t), mean)).mean() for t in grid]
         return pd.Series(shares, grid, name="cdf")
+
+    def _response(self, new_data: Any, equilibrium: bool) -> Floats:
+        """The change in each kept row's log flow, before any scaling to totals."""
+        return gravity.direct_change(self._design, self._fit, self.params, new_data)[self._rows]
+
+    def counterfactual(self, new_data: Any, equilibrium: bool = True) -> pd.DataFrame:
+        """The flows under other regressors.
+
+        Parameters
+        ----------
+        new_data : frame
+            The data's rows, with some regressors changed.
+        equilibrium : bool
+            If true, hold each node's fitted sales and purchases fixed (conditional equilibrium),
+            period by period. If false, hold the effects fixed. Totals run over the rows of the
+            fit, so without domestic flows they leave those out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each row kept: ``baseline``, ``counterfactual`` and their difference, ``change``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, flights).fit()
+        >>> flows = res.counterfactual(flights.assign(distance=flights["distance"] + 500))
+        >>> bool(abs(flows["change"].sum()) < 1e-3)
+        True
+        """
+        return gravity.counterfactual(self, new_data, equilibrium)
+
+    def resistances(
+        self, size: Any = None, elasticity: float = 5, reference: Any = None
+    ) -> pd.DataFrame:
+        """Anderson and van Wincoop's multilateral resistances.
+
+        Parameters
+        ----------
+        size : pandas.Series, optional
+            Each node's size, indexed by node or by node and period. By default, its fitted sales
+            and purchases. Totals run over the rows of the fit.
+        elasticity : float
+            The elasticity of substitution.
+        reference : label, optional
+            The node whose inward resistance is one. By default, their geometric mean is one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``outward`` and ``inward``, for each node.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, flights).fit()
+        >>> float(res.resistances(reference="ATL").loc["ATL", "inward"])
+        1.0
+        """
+        return gravity.resistances(self, size, elasticity, reference)
+
+    def node_regression(
+        self, formula: str, nodes: pd.DataFrame, size: Any = None
+    ) -> dict[str, Any]:
+        """Regress the effects, net of size and resistance, on node characteristics.
+
+        Parameters
+        ----------
+        formula : str
+            The right side, such as ``"log(income)"``.
+        nodes : pandas.DataFrame
+            The characteristics, indexed by node.
+        size : str or pandas.Series
+            A size from outside the flows, such as GDP.
+
+        Returns
+        -------
+        dict
+            statsmodels OLS results for ``"sender"`` and ``"receiver"``. Their errors take the
+            effects as known.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, flights).fit()
+        >>> airports = de.datasets.load_airports().assign(one=1.0)
+        >>> res.node_regression("latitude", airports, size="one")["sender"].params.index.tolist()
+        ['Intercept', 'latitude']
+        """
+        return gravity.node_regression(self, formula, nodes, size, caller_namespace(0))

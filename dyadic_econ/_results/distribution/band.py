@@ -80,6 +80,7 @@ class Band:
                 on_y = frame.index.names[-1] == "quantile"
                 values = part[["estimate", "lower", "upper"]] if on_y else part.index
                 _log_scale(where.set_yscale if on_y else where.set_xscale, np.ravel(values))
+                where.autoscale_view()
         axes[0].legend(frameon=False, fontsize=8)
         return axes[0].figure
 

@@ -1,0 +1,60 @@
+"""The region of lambda in which spillovers die out."""
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial import ConvexHull
+
+from dyadic_econ._typing import Floats
+
+MARGIN = 1e-6  # how near to the edge an estimate may go
+
+
+class Region:
+    """The load ls p + lr q + lb p q must stay below one, for extreme eigenvalues p and q."""
+
+    def __init__(self, eigenvalues: Floats) -> None:
+        self.complex = bool(np.abs(eigenvalues.imag).max() > 1e-6)
+        if self.complex:  # the modulus is convex in p and in q, so their hull is enough
+            hull = ConvexHull(np.c_[eigenvalues.real, eigenvalues.imag], qhull_options="QJ")
+            extremes = np.r_[1.0, eigenvalues[hull.vertices]]
+        else:
+            extremes = np.array([1.0, eigenvalues.real.min()])
+        p, q = (grid.ravel() for grid in np.meshgrid(extremes, extremes))
+        self._rows = np.c_[p, q, p * q]
+
+    def load(self, lam: Floats) -> Floats:
+        """The greatest load; lambda is along the last axis."""
+        loads = lam @ self._rows.T
+        return (np.abs(loads) if self.complex else loads).max(axis=-1)
+
+    def on_edge(self, lam: Floats) -> bool:
+        return bool(self.load(lam) > 1 - 2 * MARGIN)
+
+    def faces(self, lam: Floats, reach: float) -> Floats:
+        """Rows a with a @ lambda < 1 in the region, for the loads above reach at this point."""
+        loads = self._rows @ lam
+        if not self.complex:
+            return self._rows[loads > reach]
+        near = np.argsort(-np.abs(loads))[:8]
+        near = near[np.abs(loads[near]) > reach]
+        return (self._rows[near] * np.exp(-1j * np.angle(loads[near]))[:, None]).real
+
+    def step(self, lam: Floats, axes: Floats, gradient: Floats, information: Floats) -> Floats:
+        """Maximise a quadratic model within the region, moving along the columns of axes."""
+        root = np.linalg.inv(np.linalg.cholesky(information)).T
+        free = lam + axes @ root @ root.T @ gradient
+        best, faces, limit = free, np.zeros((0, 3)), 1 - MARGIN
+        for _ in range(60):
+            if self.load(best) <= limit + 1e-14:
+                break
+            # The nearest point inside the faces found so far, by Lawson and Hanson's reduction.
+            faces = np.vstack([faces, self.faces(best, limit)])
+            normals, excess = faces @ axes @ root, faces @ free - limit
+            length = np.linalg.norm(normals, axis=1)
+            normals, excess = normals / length[:, None], excess / length
+            scale = excess.max()
+            system, unit = np.vstack([-normals.T, excess / scale]), np.eye(len(root) + 1)[-1]
+            residual = system @ nnls(system, unit, maxiter=1000)[0] - unit
+            best = free - scale * axes @ root @ residual[:-1] / residual[-1]
+        best = best * limit / max(float(self.load(best)), limit)
+        return axes.T @ (best - lam)
