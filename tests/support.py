@@ -85,7 +85,10 @@ def glm(family, frame, effects=TWO_WAY, regressors="xz", weights=None, offset=No
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = sm.GLM(y, x, FAMILY[family], offset=offset, var_weights=weights)
-        return model.fit(tol=1e-13, maxiter=200, tol_criterion="params", atol=1e-11)
+        options = {"maxiter": 200, "tol_criterion": "params", "atol": 1e-11}
+        found = model.fit(**options)
+        # Scoring can cycle for a probit with many dummies; Newton's method does not.
+        return found if found.converged else model.fit(found.params, method="newton", tol=1e-12)
 
 
 def glm_influence(fit):

@@ -70,29 +70,20 @@ class IterativeSolver:
         if not plan.direct.largest:
             self._inverse[:] = 0.0
         self._precondition = self._preconditioner()
+        self._factor: Callable[[Floats], Floats] | None = None
 
     def _preconditioner(self) -> Callable[[Floats], Floats]:
         plan = self._plan
-        if plan.remedy in ("sparse", "dense"):
-            whole = self._sparse() if plan.remedy == "sparse" else self._dense()
-
-            def restricted(totals: Floats) -> Floats:
-                padded = np.zeros((plan.direct.layout.size, totals.shape[1]))
-                padded[plan.kept] = totals
-                return whole(padded)[plan.kept]
-
-            return restricted
         # In a panel with pair effects, these weights give each period's block of the complement.
         w = self._w * np.maximum(1.0 - self._w * self._inverse[plan.group], 1e-3)
         return (direct_solver(plan.rest, w) or DiagonalSolver(plan.rest, w)).solve
 
-    def _dense(self) -> Callable[[Floats], Floats]:
-        return DirectSolver(self._plan.direct, self._unsorted).solve
-
-    def _sparse(self) -> Callable[[Floats], Floats]:
+    def _factorise(self) -> Callable[[Floats], Floats]:
+        if self._plan.remedy == "dense":
+            return DirectSolver(self._plan.direct, self._unsorted).solve
         dummies = self._plan.direct.layout.to_sparse()
         gram = dummies.T @ dummies.multiply(self._unsorted[:, None])
-        ridge = sparse.diags_array(1e-11 * gram.diagonal() + 1e-300)
+        ridge = sparse.diags_array(1e-13 * gram.diagonal() + 1e-300)
         options = {"SymmetricMode": True}
         matrix = (gram + ridge).tocsc()
         return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
@@ -116,17 +107,35 @@ class IterativeSolver:
 
     def _iterate(self, totals: Floats, rtol: float) -> Floats:
         out = np.zeros(totals.shape)
+        plan = self._plan
         for column in range(totals.shape[1]):
-            residual = totals[:, [column]]
-            limit = PATIENCE if self._plan.remedy is None else MAX_ITERATIONS
-            solution, solved = self._descend(residual, rtol, limit)
-            if not solved and self._plan.remedy is None:
-                self._plan.choose_remedy()
-                self._precondition = self._preconditioner()
-                solution, solved = self._descend(residual, rtol, MAX_ITERATIONS)
+            right, solved = totals[:, [column]], False
+            if plan.remedy is None:
+                solution, solved = self._descend(right, rtol, PATIENCE)
+                if not solved:
+                    plan.choose_remedy()
+            if not solved and plan.remedy == "none":
+                solution, solved = self._descend(right, rtol, MAX_ITERATIONS)
+            elif not solved:
+                solution, solved = self._refine(right)
             out[:, [column]] = solution
             self.failed |= not solved
         return out
+
+    def _refine(self, totals: Floats) -> tuple[Floats, bool]:
+        """Solve by a factorisation, and again for what its ridge and its rounding leave."""
+        self._factor, kept = self._factor or self._factorise(), self._plan.kept
+        padded = np.zeros((self._plan.direct.layout.size, 1))
+        solution, residual, least = np.zeros(totals.shape), totals, np.inf
+        for _ in range(30):
+            padded[kept] = residual
+            solution = solution + self._factor(padded)[kept]
+            residual = totals - self._multiply(solution)
+            error = np.abs(self._precondition(residual)).max()
+            if not error < least / 4:
+                break
+            least = error
+        return solution, bool(error <= 1e-9 * max(1.0, np.abs(solution).max()))
 
     def _descend(self, totals: Floats, rtol: float, limit: int) -> tuple[Floats, bool]:
         """Judge progress by the largest preconditioned residual, so light levels count too."""

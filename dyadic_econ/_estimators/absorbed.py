@@ -141,4 +141,4 @@ def _search(
             starts,
             key=lambda point: np.nan_to_num(problem.evaluate(point.eta).loglike, nan=-np.inf),
         )
-    return squares.omitted, maximise(problem, start, squares.basis, tol, maxiter, watch)
+    return squares.omitted, maximise(problem, start, squares.basis, tol, maxiter, watch, not watch)

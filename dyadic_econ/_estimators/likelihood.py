@@ -33,7 +33,7 @@ class ProfileLikelihood:
         self._local, self._linear = local, isinstance(local.problem.family, Gaussian)
         self._penalty = Penalty(local.problem.layout, kind) if kind else None
         n = len(local.problem.y)
-        if self._linear and local.rows.loglike > -1e3 * local.rows.rounding:
+        if self._linear and local.rows.loglike >= -1e3 * local.rows.rounding:
             raise EstimationError("The fit is perfect, so its likelihood has no maximum.")
         variance = -2 * local.rows.loglike / n if self._linear else 1.0
         root = np.tril(cholesky(local.information, local.information.diagonal()))

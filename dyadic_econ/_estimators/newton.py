@@ -123,12 +123,13 @@ def maximise(
     tol: float = TOL,
     maxiter: int = MAXITER,
     watch: bool = False,
+    existence_known: bool = False,
 ) -> Outcome:
     """Maximise the likelihood over the effects and the basis's columns.
 
     It has converged when a full step would move no row's index by more than tol. Rows that can
     be perfectly predicted keep drifting, so this also proves that there are none. With watch,
-    stop as soon as a drift shows.
+    stop as soon as a drift shows; existence_known says that such rows have been removed.
     """
     layout, family = problem.layout, problem.family
     unit, linear = family.unit(problem.y), isinstance(family, Gaussian)
@@ -145,7 +146,7 @@ def maximise(
         rtol = 0.0 if tight else 1e-2 if size > 0.1 else 1e-4
         fit, slopes, effects, step = _direction(layout, basis, solver, rows.w, rows.s, unit, rtol)
         previous, size = size, _largest(step, point.eta, unit)
-        damped = not linear and size > FAR and bool((np.abs(rows.s) > FAR * rows.w).any())
+        damped = not linear and size > FAR and _has_lost_level(layout, rows)
         if damped and iteration < maxiter:
             # Badly fitted rows carry almost no information, so their nodes would overshoot.
             w = np.maximum(rows.w, np.abs(rows.s) / 3)
@@ -155,6 +156,10 @@ def maximise(
 
         # With extreme weights, rounding can keep the steps from shrinking all the way to tol.
         settled = size <= tol or (0.9 * previous < size < 1e-6)
+        if family.binary and existence_known and not damped:
+            # Rows whose probability is 0 or 1 to rounding can neither settle nor matter.
+            felt = step * np.minimum(1.0, rows.w / (1e-6 * problem.weights))
+            settled = settled or np.abs(felt).max() <= tol
         converged = bool(settled and tight and not solver.failed)
         if converged:
             point = point.moved(basis, slopes, effects, step)
@@ -186,6 +191,11 @@ def _direction(
     return fit, slopes, effects, layout.index(basis.z, slopes, effects)
 
 
+def _has_lost_level(layout: Layout, rows: Rows) -> bool:
+    """Whether some effect, on its own, would take a step too far to trust."""
+    return bool((np.abs(layout.total(rows.s)) > FAR * layout.total(rows.w, False)).any())
+
+
 def expected(local: Local) -> Local:
     """Exchange the observed information for the expected one, which differs only for probit."""
     if isinstance(local.problem.family, Probit):
@@ -196,7 +206,9 @@ def expected(local: Local) -> Local:
 def profile(local: Local, beta: Floats, tol: float = TOL) -> Outcome:
     """Maximise over the effects alone, at these slopes."""
     problem, start = local.problem, local.shifted(beta)
-    return maximise(problem, start, Basis.empty(problem.layout), tol, 10 * MAXITER)
+    return maximise(
+        problem, start, Basis.empty(problem.layout), tol, 10 * MAXITER, existence_known=True
+    )
 
 
 def _largest(step: Floats, eta: Floats, unit: float) -> float:

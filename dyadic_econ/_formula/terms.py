@@ -75,6 +75,7 @@ class Structure:
                 "receiver(b). Use absorb(c) for other effects."
             )
         effects = tuple(dict.fromkeys(term for term in terms if term.role != "dyad"))
+        effects = tuple(sorted(effects, key=lambda term: not term.ends))
         return cls(effects, (*first, *second) if first and second else None, not undirected)
 
 
