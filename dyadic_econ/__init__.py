@@ -9,7 +9,7 @@ Examples
 ['log(distance)']
 """
 
-from dyadic_econ import datasets, errors  # type: ignore[attr-defined]  # datasets/ is outside
+from dyadic_econ import datasets, errors, simulate  # type: ignore[attr-defined]  # datasets/ is outside
 from dyadic_econ._formula.pairs import complete_pairs
 from dyadic_econ._models.binary import DyadicLogit, DyadicProbit
 from dyadic_econ._models.connectivity import Connectivity
@@ -59,5 +59,6 @@ __all__ = [
     "pairwise_ols",
     "ppml",
     "probit",
+    "simulate",
     "summary_col",
 ]
