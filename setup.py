@@ -59,6 +59,7 @@ extensions = [
         f"dyadic_econ._kernels.{source.stem}",
         [source.as_posix()],
         include_dirs=[str(KERNELS)],
+        define_macros=[("DY_CHECKED", "1")] if CHECKED else [],
         depends=[header.as_posix() for header in sorted(KERNELS.glob("*.h"))],
     )
     for source in sorted(KERNELS.glob("*.pyx"))

@@ -153,3 +153,19 @@ def test_a_variance_that_is_not_positive_is_nan():
         literal(res, same(rows, "a") | same(rows, "b") | same(rows, *"ab") | same(rows, *"ba"))
     )
     assert (res.get_robustcov_results("dyadic").bse.isna() == (raw <= 0)).all()
+
+
+def test_common_shocks_reach_the_errors_of_averages():
+    """The rule for clusters of nodes, which takes the effects' part by pair, would miss them."""
+    frame = graph(6, keep=1, periods=60)
+    options, found, errors = {"time": "t", "maxlags": 0}, [], []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        frame["level"] = rng.normal(size=60)[frame["t"]] + rng.normal(size=len(frame))
+        res = de.ols(f"level ~ x + {TWO_WAY}", frame).fit("hac-groupsum", options)
+        effect, error = res.get_effects(se=True)["sender"].iloc[0]
+        found.append(effect)
+        errors.append([error, res.get_robustcov_results("pair").get_effects(se=True)["sender"].iloc[0, 1]])
+    ours, by_pair = np.mean(errors, axis=0) / np.std(found)
+    assert 0.8 < ours < 1.2
+    assert by_pair < 0.7

@@ -19,7 +19,7 @@ from support import TWO_WAY, close, graph
         ("A2", 0.40),
         ("A3", 0.23),
         ("A4", 0.12),
-        ("B1", 0.60),
+        ("B1", 0.59),  # the paper prints 0.60, but its parameters give 0.59 by hand
         ("B2", 0.40),
         ("B3", 0.24),
         ("B4", 0.12),

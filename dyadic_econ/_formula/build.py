@@ -40,7 +40,7 @@ class Options:
     keep_missing_outcome: bool = False  # such rows then stay, with NaN for y
 
     def __post_init__(self) -> None:
-        check_choice("missing", self.missing, ("drop", "raise"))
+        check_choice("missing", self.missing, ("drop", "raise", "none"))
         check_flag("bipartite", self.bipartite)
 
 
@@ -85,7 +85,7 @@ class _Builder:
             self.drop(np.asarray(empty))
 
     def drop(self, missing: Mask) -> None:
-        if self.options.missing == "raise":
+        if self.options.missing != "drop":
             self.source.refuse(missing, self.rows, "Values are missing", "Use missing='drop'.")
         if missing.all():
             raise DataError(

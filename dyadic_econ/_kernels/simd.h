@@ -39,6 +39,10 @@ typedef uint64_t dy_bits;
     DY_AVX2 static void name##_avx2 parameters { name##_body arguments; } \
     static void(*const name##_paths[2]) parameters = {name##_plain, name##_avx2};
 
+#ifndef DY_CHECKED
+#define DY_CHECKED 0
+#endif
+
 #ifdef _OPENMP
 #include <omp.h>
 #define dy_has_openmp() 1

@@ -10,6 +10,7 @@ from cython.parallel cimport prange
 
 cdef extern from "sums.h" nogil:
     int DY_FUSED
+    bint DY_CHECKED
     void dy_scatter(int path, Py_ssize_t slots, Py_ssize_t k, const Py_ssize_t *codes,
                     Py_ssize_t stride, const double *signs, Py_ssize_t n, const double *z,
                     double *out)
@@ -28,6 +29,12 @@ cdef extern from "sums.h" nogil:
                    const double *inverse, const double *w, const double *effects, double *out)
 
 
+cdef _check(const Py_ssize_t[:, ::1] codes, Py_ssize_t levels):
+    """The C loops index by these codes, out of sight of Cython's bounds checks."""
+    if DY_CHECKED and codes.size:
+        assert 0 <= np.min(codes) and np.max(codes) < levels
+
+
 cdef _total(parts):
     return parts[0] if len(parts) == 1 else parts.sum(axis=0)
 
@@ -37,6 +44,7 @@ def scatter(const Py_ssize_t[:, ::1] codes, const double[::1] signs, Py_ssize_t 
     """Return D'z."""
     cdef Py_ssize_t n = codes.shape[1], k = z.shape[1], slots = codes.shape[0], part, r
     assert z.shape[0] == n
+    _check(codes, levels)
     result = np.zeros((threads, levels, k))
     cdef double[:, :, ::1] out = result
     if n and k and slots:
@@ -52,6 +60,7 @@ def gather(const Py_ssize_t[:, ::1] codes, const double[::1] signs, const double
     """Add D effects to z."""
     cdef Py_ssize_t n = codes.shape[1], k = z.shape[1], slots = codes.shape[0], part, r
     assert z.shape[0] == n and effects.shape[1] == k
+    _check(codes, effects.shape[0])
     if n and k and slots:
         for part in prange(threads, nogil=True, num_threads=threads):
             r = n * part // threads
@@ -64,6 +73,7 @@ def index(const Py_ssize_t[:, ::1] codes, const double[::1] signs, const double[
     """Return z slopes + D effects."""
     cdef Py_ssize_t n = codes.shape[1], k = z.shape[1], slots = codes.shape[0], part, r
     assert z.shape[0] == n > 0 and slopes.shape[0] == k
+    _check(codes, effects.shape[0])
     result = np.empty(n)
     cdef double[::1] out = result
     for part in prange(threads, nogil=True, num_threads=threads):
@@ -81,6 +91,7 @@ def moments(const Py_ssize_t[:, ::1] codes, const double[::1] signs, Py_ssize_t 
     cdef Py_ssize_t n = codes.shape[1], k = z.shape[1], slots = codes.shape[0], part, r
     cdef Py_ssize_t width = (k + 3) // 4 * 4, body = max(n - 3, 0)
     assert z.shape[0] == w.shape[0] == s.shape[0] == n > 0
+    _check(codes, levels)
     # The last rows come from a padded copy, since each row is read a little beyond its end.
     padded = np.zeros((n - body) * k + 4)
     padded[: (n - body) * k] = np.asarray(z[body:]).ravel()
@@ -128,6 +139,7 @@ def within(const Py_ssize_t[::1] bounds, const double[::1] inverse,
     """
     cdef Py_ssize_t groups = inverse.shape[0], part, g
     assert bounds[groups] == codes.shape[1] == w.shape[0]
+    _check(codes, effects.shape[0])
     result = np.zeros((threads, effects.shape[0]))
     cdef double[:, ::1] out = result
     for part in prange(threads, nogil=True, num_threads=threads):

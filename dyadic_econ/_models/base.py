@@ -76,6 +76,7 @@ class DyadicModel(LikelihoodModel):
             True for each row to use, or the labels of those rows.
         missing : {"drop", "raise"}
             What to do with incomplete rows. Dropped rows are listed in ``res.dropped``.
+            statsmodels' ``"none"`` is taken as ``"raise"``.
         bipartite : bool
             Whether senders and receivers are different things whose labels may coincide.
         eval_env : int or dict

@@ -178,6 +178,7 @@ class Connectivity:
         """
         region, ax = Region(self.eigenvalues), axis(ax, (5.0, 4.6))
         reach = min(1.2 + 1 / max(-self.eigenvalues[-1].real, 1e-9), 3.5)
+        reach = 1.6 if region.complex else reach
         grid = np.linspace(-reach, reach, 241)
         for number, both in enumerate(check_numbers("lambda_both", lambda_both)):
             load = np.array(

@@ -10,6 +10,7 @@ import pandas as pd
 from dyadic_econ._covariance.dependence import Clustered, Groups, Independent, Lagged
 from dyadic_econ._covariance.hac import KERNELS, NORMS, Nearby, default_bandwidth
 from dyadic_econ._covariance.sandwich import Covariance
+from dyadic_econ._effects.layout import EffectSet, Layout
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._formula import nodes
 from dyadic_econ._formula.checks import require_ends
@@ -168,13 +169,7 @@ class _Binder:
     def _cluster_df(self, codes: list[Ints]) -> float:
         """n less the parameters, leaving out effects that are nested in the clusters."""
         layout = self.design.layout.take(self.rows)
-
-        def nested(levels: Ints, clusters: Ints) -> bool:
-            owner = np.zeros(layout.size, dtype=np.intp)
-            owner[levels] = clusters
-            return bool((owner[levels] == clusters).all())
-
-        free = [s for s in layout.sets if not any(nested(layout.codes[s.slots], c) for c in codes)]
+        free = _not_nested(layout, codes)
         if len(free) == len(layout.sets):
             return self.df_resid
         # As in fixest and reghdfe, the constant that nested effects span still counts.
@@ -202,6 +197,10 @@ class _Binder:
             factor = _inflation(len(labels)) * (n - 1) / self.df_resid
         else:
             factor = 1.0
+        # Scores sum to zero within a period only if some effects are by period. If none is, the
+        # common shocks reach the effects, and clustering those by pair would miss them.
+        layout = self.design.layout.take(self.rows)
+        by_period = len(_not_nested(layout, [codes])) < len(layout.sets)
         detail = f"{count(maxlags, 'lag')}, {count(len(labels), 'period')}"
         return Covariance(
             self.name,
@@ -209,7 +208,7 @@ class _Binder:
             Lagged(periods, times[order], maxlags),
             factor,
             clusters=len(labels),
-            for_effects=self.for_effects(),
+            for_effects=self.for_effects() if by_period else None,
             notes=(f"Covariance: Driscoll-Kraay, with Bartlett weights ({detail}).",),
         )
 
@@ -256,6 +255,17 @@ def shared_label_caution(ends: Ends) -> tuple[str, ...]:
             "things, such as firms and years, pass bipartite=True.",
         )
     return ()
+
+
+def _not_nested(layout: Layout, groupings: list[Ints]) -> list[EffectSet]:
+    """The sets of effects that, in every grouping, have a level that spans several groups."""
+
+    def nested(levels: Ints, groups: Ints) -> bool:
+        owner = np.zeros(layout.size, dtype=np.intp)
+        owner[levels] = groups
+        return bool((owner[levels] == groups).all())
+
+    return [s for s in layout.sets if not any(nested(layout.codes[s.slots], g) for g in groupings)]
 
 
 def _inflation(clusters: int) -> float:

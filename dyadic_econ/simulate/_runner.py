@@ -148,7 +148,7 @@ def _statistics(records: list[tuple[Floats, float]]) -> list[float]:
         raise OptionError(
             "The number of thresholds varies between draws. Fix them with thresholds=."
         )
-    errors, coverage = np.array([e for e, _ in records]), np.mean([c for _, c in records])
+    errors, coverage = np.array([e for e, _ in records]), float(np.mean([c for _, c in records]))
 
     def mean(values: Floats) -> list[float]:
         by_draw = values.mean(axis=1)
