@@ -165,7 +165,9 @@ def test_common_shocks_reach_the_errors_of_averages():
         res = de.ols(f"level ~ x + {TWO_WAY}", frame).fit("hac-groupsum", options)
         effect, error = res.get_effects(se=True)["sender"].iloc[0]
         found.append(effect)
-        errors.append([error, res.get_robustcov_results("pair").get_effects(se=True)["sender"].iloc[0, 1]])
+        errors.append(
+            [error, res.get_robustcov_results("pair").get_effects(se=True)["sender"].iloc[0, 1]]
+        )
     ours, by_pair = np.mean(errors, axis=0) / np.std(found)
     assert 0.8 < ours < 1.2
     assert by_pair < 0.7

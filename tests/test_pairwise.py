@@ -2,6 +2,7 @@
 
 import _thread
 import io
+import signal
 import sys
 import threading
 from itertools import combinations
@@ -179,8 +180,11 @@ def test_ctrl_c_stops_the_kernel():
             if control[1] or pause.wait(0.01):
                 break
 
+    # A shell's background job starts with the signal ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         _progress.supervise(kernel, "test", 0)
+    signal.signal(signal.SIGINT, previous)
     assert controls[0][1] == 1
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from dyadic_econ._effects.basis import Basis, LeastSquares, Projection
-from dyadic_econ._effects.direct import cholesky
+from dyadic_econ._effects.direct import cholesky, reciprocal
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.projection import Solver, factor
 from dyadic_econ._estimators.families import Gaussian, Poisson, Probit, Rows
@@ -171,11 +171,12 @@ def maximise(
         found = _search(problem, point, rows, step, size)
         if found is None:
             break
-        length, rows = found
+        (length, rows), w = found, rows.w
         point = point.moved(basis, length * slopes, length * effects, length * step)
         iteration += 1
         if 1e-7 < size < CHORD and length == 1 and solver.exact and not linear:
-            point, rows = _chord(problem, point, rows, basis, solver, fit)
+            local = Local(problem, point, rows, basis, solver, fit.information)
+            point, rows = _chords(local, fit, layout.total(w, False), size, tol)
     basis.subtract(layout, fit.pending)
     local = Local(problem, point, rows, basis, solver, fit.information)
     return Outcome(local, converged, iteration, step)
@@ -235,17 +236,31 @@ def _search(
     return None
 
 
-def _chord(
-    problem: Problem, point: Point, rows: Rows, basis: Basis, solver: Solver, fit: Projection
+def _chords(
+    local: Local, fit: Projection, weight: Floats, size: float, tol: float
 ) -> tuple[Point, Rows]:
-    """Take a second step with the same factorisation, at a third of the cost."""
+    """Take more steps with the last factorisation, at a third of the cost, while they shrink fast.
+
+    Rescaling it to each level's present weight keeps it a good guide for light nodes.
+    """
+    problem, point, rows, basis = local.problem, local.point, local.rows, local.basis
     layout = problem.layout
-    totals = layout.total(rows.s)
-    slopes = solve_positive(fit.information, rows.s @ basis.z - totals @ fit.pending)
-    effects = solver.solve(totals[:, None])[:, 0] - fit.pending @ slopes
-    trial = point.moved(basis, slopes, effects, layout.index(basis.z, slopes, effects))
-    found = problem.evaluate(trial.eta, observed=True)
-    return (trial, found) if found.loglike >= rows.loglike - rows.rounding else (point, rows)
+    ratio = np.ones(layout.size)
+    for _ in range(8):
+        if size > 0.01:
+            ratio = np.sqrt(weight * reciprocal(layout.total(rows.w, False)))
+        totals = layout.total(rows.s)
+        slopes = solve_positive(fit.information, rows.s @ basis.z - totals @ fit.pending)
+        effects = local.solver.solve((totals * ratio)[:, None])[:, 0] * ratio - fit.pending @ slopes
+        step = layout.index(basis.z, slopes, effects)
+        trial = point.moved(basis, slopes, effects, step)
+        found = problem.evaluate(trial.eta, observed=True)
+        if not found.loglike >= rows.loglike - rows.rounding:
+            break
+        point, rows, previous, size = trial, found, size, max(step.max(), -step.min())
+        if size > 0.1 * previous or size * (size / previous) < tol / 10:
+            break
+    return point, rows
 
 
 def _balance(problem: Problem, point: Point, rows: Rows, observed: Floats) -> tuple[Point, Rows]:

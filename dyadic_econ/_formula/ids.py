@@ -59,7 +59,7 @@ def _sort(labels: pd.Index) -> Ints:
 def code(values: pd.Series, what: str = "An id") -> Coded:
     """Code one column."""
     try:
-        codes, distinct = pd.factorize(values.array)
+        codes, distinct = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
         raise DataError(f"{what} must be text or numbers: {error}") from error
     labels = as_labels(distinct)

@@ -243,7 +243,10 @@ class Recipe:
 
     def _stack(self, variables: Variables, rows: Ints, made: dict[str, Floats]) -> Floats:
         columns = {"Intercept": np.ones(len(rows)), **made}
-        columns.update({name: as_floats(variables.read(name, rows), name) for name in self.plain})
+        for name in self.plain:
+            values = variables.read(name, rows)
+            native = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
+            columns[name] = values.to_numpy() if native else as_floats(values, name)
         out = np.empty((len(rows), len(self.names)))
         for start in range(0, len(rows), 4096):  # a block of rows stays in cache
             for number, name in enumerate(self.names):

@@ -25,7 +25,7 @@ from dyadic_econ._results.notes import (
     sample_notes,
 )
 from dyadic_econ._typing import Floats
-from dyadic_econ.errors import NotIdentifiedWarning
+from dyadic_econ.errors import CovarianceWarning, NotIdentifiedWarning
 
 
 class AbsorbedResults(BaseResults):
@@ -229,6 +229,9 @@ class AbsorbedResults(BaseResults):
             return {name: frame.copy() for name, frame in self._effects.items()}
         with serial_blas():
             variance = self._effect_variances()
+        if self.cov_type in ("twoway", "dyadic", "HAC"):
+            text = "A shock that a node's rows share cannot be told from its effect, so under"
+            warn(CovarianceWarning, f"{text} {self.cov_type} the effects' errors are lower bounds.")
         out = self._effect_tables({"bse": np.sqrt(np.where(variance > 0, variance, np.nan))})
         for frame in out.values():
             frame.attrs["note"] = self._covariance.averages_note()
