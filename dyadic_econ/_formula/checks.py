@@ -49,7 +49,9 @@ def check_design(design: Design, ids: Mapping[str, Coded]) -> Design:
 def _check_magnitudes(design: Design) -> None:
     names = [design.schema.outcome, "weights", "offset", *design.schema.names]
     vectors = np.nan_to_num(design.y), design.weights, design.offset
-    sizes = np.sqrt([*(v @ v for v in vectors), *np.einsum("ij,ij->j", design.x, design.x)])
+    sizes = np.sqrt(
+        [*(np.einsum("i,i", v, v) for v in vectors), *np.einsum("ij,ij->j", design.x, design.x)]
+    )
     for name, size, values in zip(names, sizes, [*vectors, *design.x.T], strict=True):
         if not 1 / LARGEST < size < LARGEST and values.any():
             raise DataError(f"{name} is of size {np.abs(values).max():.3g}. Change its units.")

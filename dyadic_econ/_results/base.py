@@ -10,6 +10,7 @@ from statsmodels.iolib.summary2 import summary_params
 
 from dyadic_econ._covariance.sandwich import Covariance, Estimate, blank
 from dyadic_econ._formula.design import Design
+from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._messages import check_between, check_flag, some
 from dyadic_econ._results.cov_options import Request
 from dyadic_econ._results.hypotheses import WaldTests
@@ -40,6 +41,7 @@ class Refittable:
         """Set the covariance, give its warnings, and add labels."""
         raise NotImplementedError
 
+    @serial_blas()
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
     ) -> DyadicResults:

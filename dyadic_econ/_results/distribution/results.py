@@ -12,6 +12,7 @@ from dyadic_econ._covariance.joint import critical_value, generator, largest_t
 from dyadic_econ._covariance.sandwich import Covariance
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._estimators.distribution import Level
+from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._messages import check_between, check_choice, count, some, warn
 from dyadic_econ._results.base import Refittable
 from dyadic_econ._results.cov_options import Request
@@ -110,6 +111,7 @@ class DistributionResults(Refittable):
     def _request(self, cov_type: Any, cov_kwds: Any) -> Request:
         return self.model._request(cov_type, cov_kwds, self.method)
 
+    @serial_blas()
     def _finish(self, request: Request, use_t: bool | None) -> LabelledResults:
         if use_t:
             raise OptionError(
