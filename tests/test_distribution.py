@@ -180,6 +180,7 @@ def test_likelihood_adds_up(frame):
     model = de.distribution_regression(FORMULA, frame, quantiles=[0.3, 0.6])
     res = model.fit("mle")
     close(model.loglike(res.params), sum(res.at(t).llf for t in res.grid.index))
+    close(res.llf, model.loglike(res.params))
     at = res.params.to_numpy().ravel() + 0.1
     close(model.score(at), gradient(model.loglike, at), 1e-6)
     close(model.hessian(at), gradient(model.score, at), 1e-6)

@@ -132,6 +132,8 @@ def test_odd_but_valid_shapes(model, frame):
     assert fit(model, frame.eval("flow = flow + 0.5")).converged
     bare = fit(model, frame, "1")
     assert bare.params.size == 0
+    with pytest.raises(de.DyadicError, match="table"):
+        de.summary_col([bare])
     assert "Observations" in bare.summary().as_html()
     assert fit(model, graph(8, receivers=5, keep=1).eval("b = b + 8"), "x", np.arange(13)).nobs > 20
 

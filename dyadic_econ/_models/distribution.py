@@ -133,7 +133,7 @@ class DistributionRegression(DyadicModel):
             binary, {}
         )
 
-    def _each(self, params: Any) -> list[tuple[Any, Floats, Floats]]:
+    def _each(self, params: Any, method: str | None = None) -> list[tuple[Any, Floats, Floats]]:
         """For each threshold with a coefficient: its model, its parameters and their places."""
         self._require_data()
         shape = len(self.thresholds), len(self._names)
@@ -142,7 +142,7 @@ class DistributionRegression(DyadicModel):
         out = []
         for t, row in enumerate(np.asarray(params, dtype=float).reshape(shape)):
             if np.mean(self._design.y <= self.thresholds[t]) % 1 and not np.isnan(row).all():
-                model = self._single(self.thresholds[t], self._method)
+                model = self._single(self.thresholds[t], method or self._method)
                 columns = model._estimate().columns
                 out.append((model, row[columns], t * shape[1] + columns))
         return out

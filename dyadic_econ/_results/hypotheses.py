@@ -1,7 +1,7 @@
 """Linear restrictions and Wald tests."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from dyadic_econ._messages import some, warn
 from dyadic_econ._typing import Floats
-from dyadic_econ.errors import CovarianceWarning, EstimationError, OptionError
+from dyadic_econ.errors import CovarianceWarning, EstimationError, OptionError, UnsupportedError
 
 
 def restrictions(
@@ -90,6 +90,12 @@ class WaldTests(LikelihoodModelResults):
                 warn(CovarianceWarning, f"{message}, so the joint test is unreliable.")
         options = {"use_f": use_f, "df_constraints": df_constraints, "scalar": scalar is not False}
         return super().wald_test((rows, values), cov_p=cov_p, invcov=invcov, **options)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available; ``t_test`` takes any such contrast."""
+        raise UnsupportedError(
+            "Write the contrasts for t_test, as in 'g[T.b] = g[T.c], g[T.b] = 0'."
+        )
 
     def wald_test_terms(
         self,

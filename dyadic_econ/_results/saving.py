@@ -3,6 +3,7 @@
 import pickle
 from typing import Any, ClassVar
 
+import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.iolib.smpickle import load_pickle
 
@@ -27,6 +28,10 @@ class DyadicResults(LikelihoodResultsWrapper):
         matrix = self._results.cov_params(*args, **kwargs)
         whole = not args and not kwargs.keys() & {"r_matrix", "column"}
         return self.model.data.wrap_output(matrix, "cov") if whole else matrix
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald confidence intervals at level ``1 - alpha``."""
+        return pd.DataFrame(self._results.conf_int(alpha), self.model.exog_names)
 
     def __getstate__(self) -> dict[str, Any]:
         # The number comes first, outside the payload, so it can be read when the payload cannot.

@@ -37,6 +37,8 @@ def summary_col(results: Any, *args: Any, **kwargs: Any) -> Summary2:
     results = list(results) if isinstance(results, list | tuple) else [results]
     if any(each.params.ndim > 1 for each in results):
         raise UnsupportedError("A table takes one threshold to a column: use res.at(threshold).")
+    if not results or not all(each.params.size for each in results):
+        raise UnsupportedError("A table needs results that each have a coefficient.")
     plain = summary2.summary_col(results, *args, **kwargs)
     table = plain.tables[0]
     facts = [_facts(each) for each in results]

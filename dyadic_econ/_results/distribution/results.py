@@ -97,6 +97,13 @@ class DistributionResults(Refittable):
         self._notes = [Note(f"Effects: {terms or 'none'}."), *design_notes(design)]
         self._notes += report.level_notes(levels, names)
 
+    @property
+    def llf(self) -> float:
+        """The sum of the thresholds' log-likelihoods at the estimates."""
+        self.model._require_data()
+        parts = self.model._each(self.params, self.method)
+        return float(sum(model.loglike(row) for model, row, _ in parts))
+
     def _influence_at(self, t: int) -> Floats:
         """One threshold's influence, on its own rows and columns."""
         level = self._levels[t]
@@ -150,6 +157,8 @@ class DistributionResults(Refittable):
 
     def _terms(self, terms: Any) -> list[str]:
         names = self.model.exog_names
+        if not names:
+            raise UnsupportedError("The model has no regressors, and so no coefficient paths.")
         chosen = names if terms is None else list(dict.fromkeys(np.atleast_1d(terms).tolist()))
         for term in chosen or [None]:
             check_choice("term", term, names)
