@@ -55,6 +55,14 @@ def check_choice(name: str, value: Any, valid: Collection[Any]) -> None:
         raise OptionError(f"{name}={value!r} is not valid. Choose from {options}.")
 
 
+def check_choices(name: str, values: Any, valid: Collection[Any]) -> list[Any]:
+    """Read one or more of the valid values, each once."""
+    chosen = list(dict.fromkeys(np.atleast_1d(values).tolist()))
+    for value in chosen or [None]:
+        check_choice(name, value, valid)
+    return chosen
+
+
 def check_keywords(where: str, given: Iterable[str], valid: Collection[str]) -> None:
     """Refuse unknown keywords."""
     for keyword in given:

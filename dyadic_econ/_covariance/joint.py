@@ -1,10 +1,11 @@
-"""The largest |t| among correlated estimates."""
+"""Critical values: for one estimate, and for the largest |t| among correlated ones."""
 
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from dyadic_econ._messages import check_count
+from dyadic_econ._messages import check_between, check_count
 from dyadic_econ._typing import Floats
 from dyadic_econ.errors import OptionError
 
@@ -14,6 +15,11 @@ def generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise OptionError(f"seed must be a whole number or a Generator, not {seed!r}.") from error
+
+
+def normal_critical_value(alpha: float) -> float:
+    """The half-width of a pointwise interval, in standard errors."""
+    return stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
 
 
 def largest_t(covariance: Floats, reps: int, seed: Any) -> Floats:

@@ -37,9 +37,18 @@ class Basis:
     columns: Ints
 
     @classmethod
+    def of(cls, layout: Layout, z: Floats) -> "Basis":
+        """Take these columns as they are. They will be changed in place."""
+        k = z.shape[1]
+        return cls(z, np.eye(k), np.zeros((layout.size, k)), np.arange(k))
+
+    @classmethod
     def empty(cls, layout: Layout) -> "Basis":
-        zeros = np.zeros
-        return cls(zeros((layout.rows, 0)), zeros((0, 0)), zeros((layout.size, 0)), np.arange(0))
+        return cls.of(layout, np.zeros((layout.rows, 0)))
+
+    def take(self, rows: Ints) -> "Basis":
+        """A copy on some of the rows."""
+        return Basis(self.z.take(rows, axis=0), self.transform, self.loadings.copy(), self.columns)
 
     def copy(self) -> "Basis":
         return Basis(self.z.copy(), self.transform, self.loadings.copy(), self.columns)
@@ -81,7 +90,7 @@ class LeastSquares:
         ones, (n, k) = np.ones(layout.rows), x.shape
         self.solver = factor(layout, ones)
         self.omitted: dict[int, str] = {}
-        net = Basis(np.array(x, order="C"), np.eye(k), np.zeros((layout.size, k)), np.arange(k))
+        net = Basis.of(layout, np.array(x, order="C"))
         first = net.project(layout, self.solver, ones)
         gram, size = first.information, np.where(first.size > 0, first.size, 1.0)
         if (gram.diagonal() < 1e-8 * n * size**2).any():

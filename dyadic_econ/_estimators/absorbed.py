@@ -94,9 +94,7 @@ def fit_near(
     sample.prune()
     if len(sample.rows) == 0 or SEPARATED in sample.status:
         return None
-    near = Basis(
-        basis.z.take(sample.rows, axis=0), basis.transform, basis.loadings.copy(), basis.columns
-    )
+    near = basis.take(sample.rows)
     start = start._replace(eta=start.eta[sample.rows])
     outcome = maximise(sample.problem, start, near, min(tol, 1e-3), min(maxiter, 10), watch=True)
     least = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)

@@ -15,6 +15,7 @@ from dyadic_econ._estimators.newton import MAXITER, TOL, Point, coefficients, pr
 from dyadic_econ._estimators.pairwise.cells import Cells
 from dyadic_econ._estimators.pairwise.logit import fit_pairwise_logit
 from dyadic_econ._estimators.problem import Coefficients, Problem
+from dyadic_econ._estimators.pruning import KEPT
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._typing import Floats, Ints, Mask
 from dyadic_econ.errors import EstimationError
@@ -86,7 +87,7 @@ class Sweep:
         fit = self.fit(threshold, near)
         if not fit.converged:
             raise EstimationError("not converged")
-        local, kept = fit.local, fit.status == 0
+        local, kept = fit.local, fit.status == KEPT
         level = Level(
             columns=fit.columns,
             omitted=fit.omitted,
@@ -159,7 +160,7 @@ class Sweep:
         direct = np.transpose([column @ move for column, move in zip(slope.T, moves, strict=True)])
         sensitivity = averages.of_sums(local, slope, direct)
         # Perfectly predicted rows keep their probability of 0 or 1.
-        certain = fit.whole.y[fit.status != 0].sum() / n
+        certain = fit.whole.y[fit.status != KEPT].sum() / n
         if correct:
             value = mean(index(profile(local, level.beta).local.point)).sum(axis=0) / n
             value -= bias_of_sums(local, mean(eta, 2) / n, sensitivity.projection)

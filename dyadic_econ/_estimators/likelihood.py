@@ -52,12 +52,8 @@ class ProfileLikelihood:
         if self._linear:
             degrees = len(penalty.rows if penalty else slope)
             if penalty and penalty.kind == "trace":  # it scales with the variance, as loglike does
-                loglike, slope, extra, extra_slope = (
-                    loglike + extra,
-                    slope + extra_slope,
-                    0,
-                    0 * slope,
-                )
+                loglike, slope = loglike + extra, slope + extra_slope
+                extra, extra_slope = 0.0, 0 * slope
             elif penalty:
                 degrees -= penalty.rank
             scale = -2 * loglike / degrees
@@ -67,7 +63,7 @@ class ProfileLikelihood:
         return Value(loglike, gradient, position, local.point, scale)
 
     def maximise(
-        self, start: Floats | None = None, free: Floats | None = None, maxiter: int = MAXITER
+        self, start: Floats | None = None, free: Floats | None = None
     ) -> tuple[Value, bool]:
         """Climb from a position along the orthonormal columns of free; say if it converged."""
         k = len(self._to_beta)
@@ -79,7 +75,7 @@ class ProfileLikelihood:
 
         last = along(np.zeros(k) if start is None else start, np.zeros(axes.shape[1]))
         information = np.eye(axes.shape[1])
-        for _ in range(maxiter + 1):
+        for _ in range(MAXITER + 1):
             step = solve_positive(information, last.gradient)
             if max(np.linalg.norm(step), np.linalg.norm(last.gradient) / 100) <= 1e-9 * self._unit:
                 return last, bool(np.isfinite(last.loglike))

@@ -91,8 +91,8 @@ class Search:
         alpha: Floats,
         tol: float = 1e-3,
     ) -> Trial:
-        problem, k = self.base.problem, len(slopes)
-        basis = Basis(z.copy(), np.eye(k), np.zeros((len(alpha), k)), np.arange(k))
+        problem = self.base.problem
+        basis = Basis.of(problem.layout, z.copy())
         eta = problem.layout.index(z, slopes, alpha)
         if not eta.max() < self.base.point.eta.max() + 10:  # the first-order guess has overshot
             slopes, alpha = slopes * 0, alpha * 0 + self.base.point.eta.mean() / 2
@@ -108,9 +108,7 @@ class Search:
         if slope is None or np.abs(step).max(initial=0.0) > 0.1:
             # Far from the last fit: take the slopes and effects that best match its index.
             local = trial.local
-            basis = Basis(
-                z.copy(), np.eye(z.shape[1]), 0 * local.basis.loadings, local.basis.columns
-            )
+            basis = Basis.of(local.problem.layout, z.copy())
             target = local.rows.w * point.eta
             fit = basis.fit(local.problem.layout, local.solver, local.rows.w, target)
             slopes = solve_positive(fit.information, fit.gradient)
@@ -158,7 +156,7 @@ class Search:
         layout, rows = local.problem.layout, local.rows
         first = self._derivatives(trial.lam, trial.solved, local.point.beta)
         z = np.hstack([at_cells(multiplier.leave(first), self._rows), trial.z])
-        basis = Basis(z, np.eye(z.shape[1]), np.zeros((layout.size, z.shape[1])), np.arange(0))
+        basis = Basis.of(layout, z)
         fit = basis.fit(layout, local.solver, rows.w, rows.s)
 
         # One adjoint solve gives every second derivative's sum against the residuals.

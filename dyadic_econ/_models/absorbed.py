@@ -15,7 +15,6 @@ from dyadic_econ._models.base import DyadicModel
 from dyadic_econ._parallel import check_jobs
 from dyadic_econ._results import corrections
 from dyadic_econ._results.absorbed import AbsorbedResults
-from dyadic_econ._results.notes import announce
 from dyadic_econ._typing import Floats
 from dyadic_econ.errors import ConvergenceWarning
 
@@ -98,8 +97,7 @@ class AbsorbedModel(DyadicModel):
         results = self._results_class(
             self, fit, corrections.apply(bias_correction, fit, self._design, n_jobs)
         )
-        announce(results._notes)
-        return results._finish(request, use_t)
+        return results._report(request, use_t)
 
     def _estimate(self) -> Fit:
         """A fit, which settles the rows and columns that the likelihood refers to."""

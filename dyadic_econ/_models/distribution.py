@@ -7,7 +7,7 @@ import numpy as np
 
 from dyadic_econ._estimators.distribution import Sweep, thresholds_for
 from dyadic_econ._estimators.newton import MAXITER, TOL
-from dyadic_econ._estimators.pairwise.cells import Cells
+from dyadic_econ._estimators.pairwise.logit import cells_for
 from dyadic_econ._estimators.problem import Coefficients
 from dyadic_econ._formula.checks import check_varies
 from dyadic_econ._formula.design import Design
@@ -19,7 +19,6 @@ from dyadic_econ._models.pairwise import PairwiseLogit, check_pairwise, check_pa
 from dyadic_econ._parallel import in_batches
 from dyadic_econ._results.cov_options import Request
 from dyadic_econ._results.distribution.results import DistributionResults
-from dyadic_econ._results.notes import announce
 from dyadic_econ._typing import Floats
 from dyadic_econ.errors import OptionError, UnsupportedError
 
@@ -112,7 +111,7 @@ class DistributionRegression(DyadicModel):
             if self.link != "logit":
                 raise UnsupportedError("method='pairwise' needs link='logit'. Use 'corrected'.")
             check_pairwise(design)
-            cells = Cells(design.ends, 6 + 2 * design.x.shape[1])
+            cells = cells_for(design.ends, design.x.shape[1])
         job = f"The influence at {len(self.thresholds):,} thresholds"
         require_memory(job, 1.5 * design.x.size * len(self.thresholds), "Use fewer thresholds.")
         near = None
@@ -121,8 +120,7 @@ class DistributionRegression(DyadicModel):
         shared = Sweep(self._problem(), tol, maxiter), method, cells, near
         fits = in_batches(Sweep.run, shared, list(self.thresholds), BATCH, n_jobs, "Thresholds")
         results, self._method = DistributionResults(self, method, fits), method
-        announce(results._notes)
-        return results._finish(request, use_t)
+        return results._report(request, use_t)
 
     def _single(self, threshold: float, method: str) -> Any:
         """The ordinary model at one threshold."""

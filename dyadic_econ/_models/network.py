@@ -21,7 +21,6 @@ from dyadic_econ._network.multiplier import LAGS, Multiplier
 from dyadic_econ._network.stability import Region
 from dyadic_econ._results.cov_options import Request
 from dyadic_econ._results.network import NetworkEstimate, NetworkResults
-from dyadic_econ._results.notes import announce
 from dyadic_econ._typing import Floats
 from dyadic_econ.errors import ConvergenceWarning, DataError, DataWarning, FormulaError, OptionError
 
@@ -100,8 +99,7 @@ class NetworkPPML(DyadicModel):
             design.notice(
                 DataWarning,
                 f"Left out of the weights {count(len(extra), 'node')} without rows "
-                f"({some(extra)}), "
-                "and scaled the other weights to sum to one again.",
+                f"({some(extra)}), and scaled the other weights to sum to one again.",
             )
             given, order = (
                 Connectivity(given._w[np.ix_(order, order)], ends.labels),
@@ -181,8 +179,7 @@ class NetworkPPML(DyadicModel):
             search.base, trial.lam, search.lags, lost, x, matrices, region.on_edge(trial.lam)
         )
         results = NetworkResults(self, fit, estimate)
-        announce(results._notes)
-        return results._finish(request, use_t)
+        return results._report(request, use_t)
 
     @serial_blas()
     def _at(self, params: Any) -> tuple[Search, Trial]:

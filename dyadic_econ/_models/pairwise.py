@@ -12,7 +12,6 @@ from dyadic_econ._formula import checks
 from dyadic_econ._formula.design import Design
 from dyadic_econ._models.base import DyadicModel
 from dyadic_econ._results.cov_options import Request
-from dyadic_econ._results.notes import announce
 from dyadic_econ._results.pairwise import PairwiseResults
 from dyadic_econ._typing import Floats
 from dyadic_econ.errors import EstimationError, FormulaError, UnsupportedError
@@ -58,7 +57,8 @@ class PairwiseModel(DyadicModel):
 
     def _cells(self) -> Cells:
         self._require_data()
-        return Cells(self._design.ends, 20 if self._linear else 6 + 2 * len(self._columns))
+        ends = self._design.ends
+        return Cells(ends, 20) if self._linear else logit.cells_for(ends, len(self._columns))
 
     def _solve(self, cells: Cells, start: Floats | None, tol: float, maxiter: int) -> PairwiseFit:
         raise NotImplementedError
@@ -101,8 +101,7 @@ class PairwiseModel(DyadicModel):
         start = None if start_params is None else self._start_vector(start_params)
         fit = self._use(self._solve(cells, start, tol, maxiter))
         results = PairwiseResults(self, cells, fit)
-        announce(results._notes)
-        return results._finish(request, use_t)
+        return results._report(request, use_t)
 
     def _use(self, fit: PairwiseFit) -> PairwiseFit:
         self._adopt(self._kept, fit.columns)

@@ -14,7 +14,7 @@ from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._messages import check_between, check_flag, some
 from dyadic_econ._results.cov_options import Request
 from dyadic_econ._results.hypotheses import WaldTests
-from dyadic_econ._results.notes import Note, announce, node_facts
+from dyadic_econ._results.notes import Note, announce, covariance_notes, node_facts
 from dyadic_econ._results.rendering import Summary, Summary2, frame_summary
 from dyadic_econ._results.saving import DyadicResults
 from dyadic_econ._typing import Floats, Ints
@@ -28,6 +28,7 @@ class Refittable:
     _statistics: ClassVar[tuple[str, ...]] = ()  # cached before the data go
     model: Any
     cov_kwds: dict[str, Any]
+    _notes: list[Note]
 
     @property
     def _design(self) -> Design:
@@ -40,6 +41,11 @@ class Refittable:
     def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
         """Set the covariance, give its warnings, and add labels."""
         raise NotImplementedError
+
+    def _report(self, request: Request, use_t: bool | None) -> DyadicResults:
+        """End a fit: give its own warnings, which a change of covariance does not repeat."""
+        announce(self._notes)
+        return self._finish(request, use_t)
 
     @serial_blas()
     def get_robustcov_results(
@@ -150,8 +156,7 @@ class BaseResults(Refittable, WaldTests):
 
     def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
         covariance = self.model._bind(request, self._rows, len(self.params), self.df_resid)
-        notes = [Note(text) for text in covariance.notes] + self._covariance_notes(request.name)
-        notes += [Note(text, CovarianceWarning) for text in covariance.cautions]
+        notes = covariance_notes(covariance, self._covariance_notes(request.name))
         if self.df_resid <= 0 and self._needs_residuals(request.name):
             invalid = np.ones(len(self.params), dtype=bool)
             estimate = Estimate(np.full((len(invalid),) * 2, np.nan), invalid, False)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from dyadic_econ._covariance.joint import normal_critical_value
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.redundancy import is_graph, normalise
 from dyadic_econ._formula.ids import Effect
-from dyadic_econ._messages import check_between, check_choice, check_count
+from dyadic_econ._messages import check_choice, check_count
 from dyadic_econ._plotting import axis, literal
 from dyadic_econ._typing import Floats, Mask
 from dyadic_econ.errors import UnsupportedError
@@ -67,7 +67,7 @@ def plot(
         raise UnsupportedError("The model has no effects to plot.")
     term = next(iter(frames)) if term is None else term
     check_choice("term", term, frames)
-    reach = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
+    reach = normal_critical_value(alpha)
     frame = frames[term].sort_values("effect", ascending=False)
     limit = len(frame) if top is None else check_count("top", top, 1)
     component = frame["component"].to_numpy() if "component" in frame else np.zeros(len(frame))

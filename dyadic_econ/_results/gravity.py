@@ -115,8 +115,7 @@ def direct_change(design: Any, fit: Any, beta: Floats, new_data: Any) -> Floats:
         if shift[:, column].any():
             raise EstimationError(
                 f"new_data changes {design.schema.names[column]}, which is {reason}, so "
-                "the data do "
-                "not identify what follows."
+                "the data do not identify what follows."
             )
     return shift[:, fit.columns] @ beta + new.offset - design.offset
 

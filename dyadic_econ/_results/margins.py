@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from dyadic_econ._covariance.joint import normal_critical_value
 from dyadic_econ._estimators.margins import Margins
 from dyadic_econ._formula.design import Schema
 from dyadic_econ._kernels.runtime import serial_blas
@@ -53,7 +54,7 @@ class MarginalEffects:
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Normal confidence intervals, a row for each effect."""
-        reach = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2) * self.margeff_se
+        reach = normal_critical_value(alpha) * self.margeff_se
         return np.c_[self.margeff - reach, self.margeff + reach]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 """What a fit has to tell its user, once as a warning and again in the summary."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._covariance.sandwich import Covariance
 from dyadic_econ._estimators.absorbed import Fit
 from dyadic_econ._estimators.pruning import NO_VARIATION, SEPARATED
 from dyadic_econ._formula.design import Design
@@ -13,6 +14,7 @@ from dyadic_econ._grouping import Ends
 from dyadic_econ._messages import count, some, warn
 from dyadic_econ.errors import (
     ConvergenceWarning,
+    CovarianceWarning,
     DisconnectedWarning,
     DyadicWarning,
     NoVariationWarning,
@@ -56,6 +58,12 @@ def design_notes(design: Design) -> list[Note]:
     missing = design.dropped.get("missing", np.arange(0))
     notes = [f"Dropped {design.source.show(missing)}: missing values."] if len(missing) else []
     return [Note(text) for text in notes + design.notes]
+
+
+def covariance_notes(covariance: Covariance, more: Sequence[Note] = ()) -> list[Note]:
+    """Describe the covariance, with any notes from the model, and then give its cautions."""
+    cautions = [Note(text, CovarianceWarning) for text in covariance.cautions]
+    return [*map(Note, covariance.notes), *more, *cautions]
 
 
 def omission_notes(omitted: Mapping[str, str]) -> list[Note]:

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 from scipy import stats
 
+from dyadic_econ._covariance.joint import normal_critical_value
 from dyadic_econ._estimators.likelihood import ProfileLikelihood, Value
 from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._messages import check_between, warn
+from dyadic_econ._messages import warn
 from dyadic_econ._results.corrections import PSEUDO, has_likelihood
 from dyadic_econ.errors import CovarianceWarning, EstimationError, UnsupportedError
 
@@ -49,7 +50,7 @@ def lr_test(results: Any, restriction: Any) -> LikelihoodRatioTest:
 
 @serial_blas()
 def profile_conf_int(results: Any, alpha: float) -> pd.DataFrame:
-    root = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
+    root = normal_critical_value(alpha)
     likelihood, best = _likelihood(results)
     names = results.model.exog_names
     bounds = [

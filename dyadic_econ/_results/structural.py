@@ -45,11 +45,8 @@ class StructuralEffects:
             same @ side**2, 1
         )
 
-    def _lags(self, flows: Floats) -> Floats:
-        return lagged(self._w, flows)
-
     def _inverse(self, flows: Floats) -> Floats:
-        return flows - np.tensordot(self._lam, self._lags(flows), 1)
+        return flows - np.tensordot(self._lam, lagged(self._w, flows), 1)
 
     def _levels(self, flows: Floats) -> Floats:
         return additive_part(flows)[..., self._places]
@@ -63,7 +60,7 @@ class StructuralEffects:
         self, log_flows: Floats, lags: Ints, x: Floats, matrices: Floats
     ) -> tuple[Floats, Floats]:
         """The derivatives in the fitted effects, and in the parameters at fixed fitted effects."""
-        direct = np.concatenate([self._lags(log_flows)[lags], x])
+        direct = np.concatenate([lagged(self._w, log_flows)[lags], x])
         by_parameter = self._levels(self._inverse(matrices) - direct)
         return (self._normalise @ self._mix).T, by_parameter @ self._normalise.T
 

@@ -9,7 +9,14 @@ import pandas as pd
 
 from dyadic_econ._covariance.joint import generator
 from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._messages import check_between, check_choice, check_count, count, warn
+from dyadic_econ._messages import (
+    check_between,
+    check_choice,
+    check_choices,
+    check_count,
+    count,
+    warn,
+)
 from dyadic_econ._parallel import in_batches
 from dyadic_econ._typing import Floats
 from dyadic_econ.errors import (
@@ -73,11 +80,8 @@ def monte_carlo(
     check_choice("test", test, ("wald", "lr"))
     check_between("alpha", alpha, 0, 1)
     if not isinstance(estimators, Mapping):
-        names = (
-            list(design.estimators) if estimators is None else np.atleast_1d(estimators).tolist()
-        )
-        for name in names or [None]:
-            check_choice("estimators", name, design.estimators)
+        wanted = list(design.estimators) if estimators is None else estimators
+        names = check_choices("estimators", wanted, design.estimators)
         estimators = {name: design.estimators[name] for name in names}
     streams = generator(seed).spawn(check_count("reps", reps, 2))
     shared = design, estimators, alpha, test

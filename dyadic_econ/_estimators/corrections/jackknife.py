@@ -36,9 +36,9 @@ def _leave_out(
     out = []
     for node in nodes:
         rows = np.flatnonzero((ends.first != node) & (ends.second != node))
-        problem = whole.take(rows)
+        start = point._replace(eta=point.eta[rows])
         try:
-            out.append(_refit(problem, point._replace(eta=point.eta[rows]), basis, rows, names))
+            out.append(_refit(whole.take(rows), start, basis.take(rows), names))
         except EstimationError as error:
             raise EstimationError(
                 f"The jackknife cannot leave out node {plain(ends.labels[node])!r}. {error} "
@@ -47,12 +47,9 @@ def _leave_out(
     return out
 
 
-def _refit(
-    problem: Problem, point: Point, basis: Basis, rows: Floats, names: Sequence[str]
-) -> Floats:
-    near = Basis(basis.z.take(rows, axis=0), basis.transform, basis.loadings, basis.columns)
+def _refit(problem: Problem, point: Point, basis: Basis, names: Sequence[str]) -> Floats:
     # Newton's last step squares the error, so a loose tolerance is enough for the slopes.
-    fit = fit_near(problem, near, {}, point, 1e-4, MAXITER) or fit_absorbed(problem, point.eta)
+    fit = fit_near(problem, basis, {}, point, 1e-4, MAXITER) or fit_absorbed(problem, point.eta)
     for column in np.setdiff1d(basis.columns, fit.columns):
         raise EstimationError(f"Without it, {names[column]} is {fit.omitted[column]}.")
     if not fit.converged:

@@ -20,7 +20,7 @@ class Differences:
         # A nearly complete mask is a matrix of ones less a sparse one.
         few = cells.size - self._mask.sum() < 0.02 * cells.size
         self._gaps = sparse.csr_array(1 - self._mask) if few else None
-        self._shared = self._times_mask_t(self._mask)
+        self._shared = None if few else self._mask @ self._mask.T
         self.paths = self._outer(self._mask)
 
     def matrix(self, values: Floats) -> Floats:

@@ -13,6 +13,7 @@ from dyadic_econ._estimators.pairwise.separation import drop_by_columns, separat
 from dyadic_econ._estimators.problem import Problem
 from dyadic_econ._estimators.pruning import Sample
 from dyadic_econ._estimators.quasi_newton import advance
+from dyadic_econ._grouping import Ends
 from dyadic_econ._kernels.families import one_signed
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._typing import Floats
@@ -30,6 +31,11 @@ class ConditionalFit(PairwiseFit):
     n_separated: int = 0
     tiers: list[Floats] = field(default_factory=list)  # by row: what dropped the separated ones
     tie: float = 0.0
+
+
+def cells_for(ends: Ends, regressors: int) -> Cells:
+    """The matrix of a pairwise logit, if its working arrays fit in memory."""
+    return Cells(ends, 6 + 2 * regressors)
 
 
 @serial_blas()
@@ -118,8 +124,7 @@ class _Search:
 
     def __init__(self, quadruples: Quadruples, net: Net, start: Floats) -> None:
         self._quadruples, self.iterations = quadruples, 0
-        self._stride = int(np.clip(quadruples.count // SAMPLED, 1, 16))
-        stride, from_zero = self._stride, False
+        stride, from_zero = int(np.clip(quadruples.count // SAMPLED, 1, 16)), False
         while True:
             self.placed = quadruples.place(net.z)
             self.slopes = np.linalg.solve(net.transform, start[net.columns]) * (not from_zero)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from dyadic_econ._covariance.joint import normal_critical_value
 from dyadic_econ._plotting import axis, literal, pyplot
 from dyadic_econ.errors import OptionError
 
@@ -94,7 +94,7 @@ class Band:
         ].get_color()
         ax.fill_between(x, part["lower"], part["upper"], step=step, color=colour, alpha=0.2, lw=0)
         if "bse" in part and not steps:
-            reach = stats.norm.isf(self.alpha / 2) * part["bse"]
+            reach = normal_critical_value(self.alpha) * part["bse"]
             for edge in (part["estimate"] - reach, part["estimate"] + reach):
                 ax.plot(x, edge, ":", color=colour, lw=0.9)
         if "beyond_grid" in part:

@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from dyadic_econ._covariance.joint import critical_value
+from dyadic_econ._covariance.joint import critical_value, normal_critical_value
 from dyadic_econ._estimators.distribution import Sweep
 from dyadic_econ._limits import require_memory
-from dyadic_econ._messages import check_between, check_choice, check_quantiles, count, some, warn
+from dyadic_econ._messages import (
+    check_between,
+    check_choices,
+    check_quantiles,
+    count,
+    some,
+    warn,
+)
 from dyadic_econ._progress import track
 from dyadic_econ._results.distribution.band import Band
 from dyadic_econ._typing import Floats
@@ -116,9 +122,7 @@ class Counterfactual:
             ``"control"``, ``"treated"`` or both.
         """
         check_between("alpha", alpha, 0, 1)
-        names = list(dict.fromkeys(np.atleast_1d(scenarios).tolist()))
-        for name in names or [None]:
-            check_choice("scenarios", name, SCENARIOS)
+        names = check_choices("scenarios", scenarios, SCENARIOS)
         chosen = [SCENARIOS.index(name) for name in names]
         joint = self._joint[chosen][:, :, chosen].reshape(
             (len(chosen) * len(self._thresholds),) * 2
@@ -135,7 +139,7 @@ class Counterfactual:
         return self._band(frame, critical, alpha, "Probability")
 
     def _inverted(self, taus: Any, band: Band) -> pd.DataFrame:
-        taus, parts = np.atleast_1d(check_quantiles("taus", taus)), {}
+        taus, parts = check_quantiles("taus", taus), {}
         for name in band.frame.index.unique(0):
             part, columns = band.frame.loc[name], {}
             beyond = np.zeros(len(taus), dtype=bool)
@@ -202,7 +206,7 @@ class Counterfactual:
             ``estimate``, ``bse``, ``lower``, ``upper``, ``mean_control`` and ``mean_treated``.
             Its name gives the range.
         """
-        reach = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
+        reach = normal_critical_value(alpha)
         if len(self._thresholds) < 2:
             raise OptionError("An average effect needs at least two thresholds.")
         valid = ~np.isnan(self._value).any(axis=0)

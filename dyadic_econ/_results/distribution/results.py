@@ -8,18 +8,23 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from dyadic_econ._covariance.joint import critical_value, generator, largest_t
+from dyadic_econ._covariance.joint import (
+    critical_value,
+    generator,
+    largest_t,
+    normal_critical_value,
+)
 from dyadic_econ._covariance.sandwich import Covariance
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._estimators.distribution import Level
 from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._messages import check_between, check_choice, count, some, warn
+from dyadic_econ._messages import check_between, check_choice, check_choices, count, some, warn
 from dyadic_econ._results.base import Refittable
 from dyadic_econ._results.cov_options import Request
 from dyadic_econ._results.distribution import report
 from dyadic_econ._results.distribution.band import Band
 from dyadic_econ._results.distribution.counterfactual import Counterfactual
-from dyadic_econ._results.notes import Note, announce, design_notes, node_facts
+from dyadic_econ._results.notes import Note, announce, covariance_notes, design_notes, node_facts
 from dyadic_econ._results.rendering import Summary2
 from dyadic_econ._results.saving import DyadicResults
 from dyadic_econ._typing import Floats
@@ -142,8 +147,7 @@ class DistributionResults(Refittable):
         self.tvalues = self.params / self.bse
         self.pvalues = self.tvalues.abs().apply(stats.norm.sf) * 2
 
-        notes = [Note(text) for text in covariance.notes]
-        notes += [Note(text, CovarianceWarning) for text in covariance.cautions]
+        notes = covariance_notes(covariance)
         if repaired:
             notes.append(
                 Note(f"An indefinite covariance was repaired at {count(repaired, 'threshold')}.")
@@ -159,10 +163,7 @@ class DistributionResults(Refittable):
         names = self.model.exog_names
         if not names:
             raise UnsupportedError("The model has no regressors, and so no coefficient paths.")
-        chosen = names if terms is None else list(dict.fromkeys(np.atleast_1d(terms).tolist()))
-        for term in chosen or [None]:
-            check_choice("term", term, names)
-        return chosen
+        return check_choices("term", names if terms is None else terms, names)
 
     def _stacked(self, terms: list[str]) -> Floats:
         """Rows x (thresholds, terms). Under nonrobust, scaled to the model's variances."""
@@ -182,20 +183,20 @@ class DistributionResults(Refittable):
         scale = self.bse[terms].to_numpy().ravel() / np.sqrt(matrix.diagonal())
         return matrix * np.outer(scale, scale)
 
+    @property
+    def _stacked_labels(self) -> pd.MultiIndex:
+        return pd.MultiIndex.from_product(self.params.axes, names=["threshold", "term"])
+
     def cov_params(self) -> pd.DataFrame:
         """The joint covariance over terms and thresholds."""
-        index = pd.MultiIndex.from_product(
-            [self.params.index, self.params.columns], names=["threshold", "term"]
-        )
+        index = self._stacked_labels
         return pd.DataFrame(self._joint(self._terms(None)), index, index)
 
     @property
     def influence_function(self) -> pd.DataFrame:
         """Rows by (threshold, term); zero where a row is dropped or a coefficient is NaN."""
         labels = self._design.source.labels(self._design.rows)
-        columns = pd.MultiIndex.from_product(
-            [self.params.index, self.params.columns], names=["threshold", "term"]
-        )
+        columns = self._stacked_labels
         return pd.DataFrame(self._influence.reshape(-1, self.nobs).T, labels, columns, copy=True)
 
     def _frame(self, estimate: pd.Series, bse: pd.Series, reach: float) -> pd.DataFrame:
@@ -208,7 +209,7 @@ class DistributionResults(Refittable):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Pointwise intervals, indexed by term and threshold."""
-        reach = stats.norm.isf(check_between("alpha", alpha, 0, 1) / 2)
+        reach = normal_critical_value(alpha)
         return self._paths(self._terms(None), reach)[["lower", "upper"]]
 
     def _band(self, frame: pd.DataFrame, critical: float, alpha: float, ylabel: str) -> Band:
