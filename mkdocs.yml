@@ -26,6 +26,8 @@ nav:
       - covariances.md
       - dropped.md
       - results.md
+      - tables.md
+      - saving.md
       - Coming from other tools: migrating.md
       - data.md
   - API:
