@@ -58,6 +58,7 @@ class Schema:
     offset_terms: Recipe | None = None  # the formula's offset(x)
     endogenous: tuple[str, ...] = ()  # some of the names
     instruments: tuple[str, ...] = ()
+    first_stage: Recipe | None = None  # makes the exogenous regressors and the instruments
 
     @property
     def terms(self) -> dict[str, list[str]]:
