@@ -11,6 +11,9 @@ from dyadic_econ._formula.ids import code, code_edges
 from dyadic_econ._formula.source import Source
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._glm.scenarios import refuse_unidentified
+from dyadic_econ._gravity.domestic import KEEP, shock_cautions
+from dyadic_econ._gravity.keywords import explains_elasticities
+from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.welfare import GeneralEquilibrium, Slopes
 from dyadic_econ._gravity.world import Assumptions, World, periods, worlds
 from dyadic_econ._util.grouping import Ends
@@ -19,6 +22,7 @@ from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ.errors import DataError, EstimationError, OptionError, UnsupportedError
 
 
+@explains_elasticities
 def general_equilibrium(
     data: Any,
     sender: str,
@@ -40,11 +44,11 @@ def general_equilibrium(
     data : pandas or polars frame
         A row for every ordered pair of nodes, with each node's sales to itself.
     sender, receiver, flow : str
-        The columns of the exporter, the importer and the baseline flow.
+        The columns of the exporter, the importer and the baseline flow, in levels and not shares.
     shock : str, array or number
         The change in each log flow if prices and incomes stayed as they are: a column, a value
         for each row, or one number for every flow between two different nodes. ``-numpy.inf``
-        is an embargo.
+        is an embargo. A shock to a node's sales to itself is applied, with a warning.
     theta : float
         The trade elasticity, which is the elasticity of substitution less one. It has no default.
     supply_elasticity : float
@@ -88,7 +92,12 @@ def general_equilibrium(
     bad = ~(shock < np.inf) | (np.isinf(shock) & (ends.first == ends.second))
     source.refuse(bad[rows], rows, "The shock is missing or infinite", "No change is a zero.")
     found = worlds(ends, flows, by_period, assumed)
-    return GeneralEquilibrium(found, shock, source.index, time, period, {"Baseline": "observed"})
+    name, facts = flow if isinstance(flow, str) else "flow", {"Baseline": "observed"}
+    notes = [
+        *level_cautions(name, flows, ends, by_period.values(), source, source.chosen),
+        *shock_cautions(found, shock, "make the shock zero in the rows from a node to itself"),
+    ]
+    return GeneralEquilibrium(found, shock, source.index, time, period, facts, None, notes)
 
 
 def from_fit(
@@ -117,15 +126,15 @@ def from_fit(
         flows[fit.rows] = np.exp(results._data.point.eta)
     left_out = len(design.source.frame) > len(design.rows)
     advice = (
-        "The fit left some rows out, as missing or by subset=. Keep them, or pass all the flows "
-        "to de.general_equilibrium."
+        "The fit left some rows out, as missing or by subset=. If these are among them, keep them, "
+        "or pass all the flows to de.general_equilibrium."
     )
     found = worlds(ends, flows, by_period, assumed, advice if left_out else "")
 
     shift, offset = np.zeros(design.x.shape), np.zeros(len(flows))
     if new_data is not None:
         rows, new = np.concatenate(list(by_period.values())), design.scenario(new_data, "new_data")
-        shift[rows], offset = change(design.x, new.x)[rows], new.offset - design.offset
+        shift[rows], offset = change(design.x, new.x)[rows], change(design.offset, new.offset)
     refuse_unidentified(design, fit, shift, "new_data")
     shift = shift[:, fit.columns]
     moved = np.flatnonzero(shift.any(axis=0))
@@ -139,7 +148,12 @@ def from_fit(
     facts = {"Baseline": baseline, "Covariance": results._cov_label}
     facts |= {"Bias Correction": results.bias_correction} if results.bias_correction else {}
     index, shock = design.source.labels(design.rows), shift @ results.params + offset
-    notes = _lost_nodes(design, found, time)
+    name, remedy = design.schema.outcome, f"{KEEP}, and code a border as one between nodes"
+    notes = [
+        *_lost_nodes(design, found, time),
+        *level_cautions(name, design.y, ends, by_period.values(), design.source, design.rows),
+        *shock_cautions(found, shock, remedy),
+    ]
     return GeneralEquilibrium(found, shock, index, time, period, facts, slopes, notes)
 
 

@@ -11,6 +11,7 @@ from dyadic_econ._formula.scope import caller_namespace
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._gravity import general, specification, structural
 from dyadic_econ._gravity.implied import Mixture
+from dyadic_econ._gravity.keywords import explains_elasticities
 from dyadic_econ._gravity.welfare import GeneralEquilibrium
 from dyadic_econ._gravity.world import Assumptions
 from dyadic_econ._util.messages import check_between, check_numbers, check_quantiles, warn
@@ -24,7 +25,8 @@ class PPMLResults(AbsorbedResults[M]):
     """Results of ``ppml``."""
 
     def _covariance_notes(self, name: str) -> list[Note]:
-        text = "nonrobust errors hold only for true Poisson counts. For flows, use HC0 or dyadic."
+        robust = "HC0 or dyadic" if self.model._schema.structure.ends else "HC0"
+        text = f"nonrobust errors hold only for true Poisson counts. For flows, use {robust}."
         return [Note(text, CovarianceWarning)] if name == "nonrobust" else []
 
     def implied_cdf(self, thresholds: Any, new_data: Any = None) -> pd.Series:
@@ -125,6 +127,7 @@ class PPMLResults(AbsorbedResults[M]):
         """
         return structural.counterfactual(self, new_data, equilibrium)
 
+    @explains_elasticities
     def equilibrium(
         self,
         new_data: Any = None,
@@ -139,7 +142,8 @@ class PPMLResults(AbsorbedResults[M]):
     ) -> GeneralEquilibrium:
         """Prices, flows and welfare under other regressors, in full general equilibrium.
 
-        The fit's rows must hold every ordered pair of nodes, and each node's sales to itself.
+        The fit's rows must hold every ordered pair of nodes, and each node's sales to itself. It
+        warns if the outcome looks like shares, or if the scenario changes those domestic sales.
 
         Parameters
         ----------
@@ -175,11 +179,10 @@ class PPMLResults(AbsorbedResults[M]):
         assumed = Assumptions.of(theta, supply_elasticity, deficits, productivity)
         return general.from_fit(self, new_data, assumed, baseline, time, period)
 
-    def _require_plain(self, what: str) -> None:
+    def _require_plain(self, what: str, instead: str = "counterfactual() or impacts()") -> None:
         if not self.model._is_gravity:
             raise UnsupportedError(
-                f"{what} is for ppml, and would leave out this model's spillovers. "
-                "Use counterfactual() or impacts()."
+                f"{what} is for ppml, and would leave out this model's spillovers. Use {instead}."
             )
 
     def percent_effects(self, theta: float | None = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -237,7 +240,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> de.ppml(formula, de.datasets.load_flights()).fit().reset_test().pvalue < 0.05
         True
         """
-        self._require_plain("reset_test")
+        self._require_plain("reset_test", "it on a fit of de.ppml")
         return specification.reset(self)
 
     def park_test(self) -> specification.ParkTest:
@@ -259,6 +262,7 @@ class PPMLResults(AbsorbedResults[M]):
         """
         return specification.park(self)
 
+    @explains_elasticities
     def resistances(
         self, size: Any = None, elasticity: float = 5, reference: Any = None
     ) -> pd.DataFrame:

@@ -105,7 +105,7 @@ def reset(results: AbsorbedResults[Any]) -> SpecificationTest:
         text = (
             "RESET is not valid with pair effects, or others that rest on few rows: the fitted "
             "index then holds each row's own error, so it rejects true models nearly always. "
-            "Test the model with sender and receiver effects alone."
+            f"Test a model without pair effects, in which each effect has {FEW_ROWS} rows or more."
         )
         own.append(Note(text, DataWarning))
     announce(own)

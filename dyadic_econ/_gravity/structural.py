@@ -17,6 +17,8 @@ from dyadic_econ._formula.design import Design, change
 from dyadic_econ._glm.effects import null_probe
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._glm.scenarios import refuse_unidentified
+from dyadic_econ._gravity.domestic import scenario_cautions
+from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.scaling import scale_to_totals
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._util.messages import check_between, check_flag, count, some, warn
@@ -66,6 +68,18 @@ class Sides:
         self.note = "Totals run over the rows of the fit" + (
             "." if domestic else ", which have no domestic flows."
         )
+
+    def flag_shares(self, results: AbsorbedResults[Any]) -> None:
+        """Warn if the outcome's totals are not the nodes' sizes."""
+        design, rows = results._design, results._data.rows
+        ends = require_ends(design.ends, "An equilibrium").take(rows)
+        period = self.layout.component[self.layout.codes[0]]
+        periods = list(pd.Series(period).groupby(period).indices.values())
+        for text in level_cautions(
+            design.schema.outcome, design.y[rows], ends, periods, design.source, design.rows[rows]
+        ):
+            warn(DataWarning, text)
+            self.note += f" {text}"
 
     def flag_unidentified(self, whole: Layout) -> None:
         """Warn if other effects, such as those of pairs, can take over a part of a node's."""
@@ -121,6 +135,7 @@ def counterfactual(results: AbsorbedResults[Any], new_data: Any, equilibrium: bo
     moved = log_flows + results._response(new_data, check_flag("equilibrium", equilibrium))
     if equilibrium:
         sides = Sides(results)
+        sides.flag_shares(results)
         moved = scale_to_totals(sides.layout, moved + sides.log_shares, sides.totals).eta
         moved = moved - sides.log_shares
         note = f"Each node's sales and purchases are held fixed. {sides.note}"
@@ -137,6 +152,8 @@ def direct_change(design: Design, fit: Fit, beta: Floats, new_data: Any) -> Floa
     new = design.scenario(new_data, "new_data")
     shift = change(design.x, new.x)
     refuse_unidentified(design, fit, shift, "new_data")
+    for text in scenario_cautions(design, new):
+        warn(DataWarning, text)
     return shift[:, fit.columns] @ beta + new.offset - design.offset
 
 
@@ -170,6 +187,8 @@ def resistances(
     power = check_between("elasticity", elasticity, 1, np.inf) - 1
     sides = Sides(results)
     sides.flag_unidentified(results._fit.problem.layout)
+    if size is None:  # otherwise the effects take up any division by a node's total
+        sides.flag_shares(results)
     logs = _log_resistances(sides, results._effect_values()[sides.levels], size, reference)[0]
     columns = zip(("outward", "inward"), sides.used, sides.labels, strict=True)
     frame = pd.concat(
@@ -192,16 +211,14 @@ def node_regression(
         )
     sides = Sides(results)
     sides.flag_unidentified(results._fit.problem.layout)
+    sides.flag_shares(results)
     effects = results._effect_values()[sides.levels]
     # An effect that is not identified cancels from the left side, so any value will do.
     effects = np.nan_to_num(effects)
     logs, totals = _log_resistances(
         sides, effects, nodes[size] if isinstance(size, str) else size, None
     )
-    if sides.layout.n_components > 1:
-        text = "Each period or component has its own constant: give the formula a dummy for each."
-        warn(DataWarning, text)
-    out = {}
+    out, pooled = {}, False
     for side, name in enumerate(("sender", "receiver")):
         used, labels = sides.used[side], sides.labels[side]
         table = nodes.take(sides.rows_of(nodes.index, side, "nodes")).reset_index(drop=True)
@@ -214,7 +231,19 @@ def node_regression(
             )
         y = pd.Series(effects[used] - np.log(totals[used]) - logs[used], labels, name=name)
         out[name] = OLS(y[kept], x).fit()
+        pooled |= not _has_own_constants(x, sides.layout.component[used][kept])
+    if pooled:
+        text = "Each period or component has its own constant: give the formula a dummy for each."
+        warn(DataWarning, text)
     return out
+
+
+def _has_own_constants(x: pd.DataFrame, component: Ints) -> bool:
+    """Whether there is one component, or the regressors span a dummy for each."""
+    dummies = pd.get_dummies(component).to_numpy(float)
+    return dummies.shape[1] == 1 or np.allclose(
+        x @ np.linalg.lstsq(x, dummies, None)[0], dummies, atol=1e-6
+    )
 
 
 def _node_regressors(

@@ -112,7 +112,7 @@ class GeneralEquilibrium(Saveable):
         self,
         alpha: float = 0.05,
         reps: int = REPS,
-        seed: Any = None,
+        seed: Any = 0,
         n_jobs: int | None = 1,
         column: str = "welfare",
     ) -> pd.DataFrame:
@@ -128,7 +128,8 @@ class GeneralEquilibrium(Saveable):
             One minus the level of the intervals.
         reps : int
             The number of draws.
-        seed : int, optional
+        seed : int, Generator or None
+            The default is that of ``summary`` and ``plot``, so the three agree. None draws afresh.
         n_jobs : int
             The number of joblib workers, which does not change the result.
         column : str

@@ -19,7 +19,10 @@ from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import DataError, EstimationError, OptionError
 
-ZEROS = "If absent pairs do not trade, de.complete_pairs adds them with zeros."
+ZEROS = (
+    "If absent pairs do not trade, de.complete_pairs adds them with zeros: name the flow with "
+    "outcome= and any periods with time=, and then fill in their regressors or their shock."
+)
 BROKE = 0.02  # a node with less than this share of its spending left is what ended the search
 
 
@@ -150,7 +153,7 @@ def worlds(
         require_memory(f"An equilibrium among {len(used):,} nodes", 12.0 * len(used) ** 2)
         labels, when = as_labels(ends.labels[used]), "" if period is None else f" in {period}"
         first, second = codes.reshape(2, -1)
-        cells = _square(first, second, labels, when, left_out)
+        cells = _square(first, second, labels, when, left_out and f"{left_out} ")
         matrix = flows[rows[cells]]
         if (closed := matrix.diagonal() <= 0).any():
             raise DataError(
@@ -176,7 +179,7 @@ def _square(first: Ints, second: Ints, labels: pd.Index, when: str, left_out: st
         raise DataError(
             f"An equilibrium needs each node's domestic sales, as a row from the node to itself. "
             f"There is none{when} for {count(absent.sum(), 'node')}: {some(labels[absent])}. "
-            f"{left_out or 'Add those rows, with output less exports as their flow.'}"
+            f"{left_out}Add any absent ones, with output less exports as their flow."
         )
     if size < 2:
         raise DataError(f"An equilibrium needs two or more nodes, and has one{when}.")
@@ -185,7 +188,7 @@ def _square(first: Ints, second: Ints, labels: pd.Index, when: str, left_out: st
         f"add up the sectors. There are several rows{when}"
     )
     nodes.refuse_cells(counts > 1, labels, repeated)
-    missing = f"The table of flows is not square. {left_out or ZEROS} There is no row{when}"
+    missing = f"The table of flows is not square. {left_out}{ZEROS} There is no row{when}"
     nodes.refuse_cells(counts == 0, labels, missing)
     cells = np.empty((size, size), dtype=np.intp)
     cells[first, second] = np.arange(len(first))

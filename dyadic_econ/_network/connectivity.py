@@ -50,7 +50,7 @@ class Connectivity(Saveable):
             if labels is None or np.shape(matrix) != (len(labels),) * 2:
                 raise DataError(
                     "Weights are matched by label: pass a frame with the nodes as its index and "
-                    "columns, or a square matrix with labels= for its rows."
+                    "columns, or de.Connectivity(matrix, labels=nodes) for a square matrix."
                 )
             require_memory(f"Weights among {len(labels):,} nodes", 6.0 * len(labels) ** 2)
             dense = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
@@ -69,7 +69,8 @@ class Connectivity(Saveable):
         if not totals.all() or not len(nodes):
             raise DataError(
                 f"No neighbours for {count(int((totals == 0).sum()), 'node')}: "
-                f"{some(nodes[totals == 0])}. Give each a neighbour, or leave it out of the data."
+                f"{some(nodes[totals == 0])}. Give each a neighbour, or leave it out of both the "
+                "weights and the data."
             )
         self._w = weights / totals[:, None]
 

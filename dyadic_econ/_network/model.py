@@ -1,7 +1,8 @@
 """PPML with spillovers between flows."""
 
+import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,14 +14,17 @@ from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.grid import Network, at_cells
 from dyadic_econ._network.multiplier import LAGS, Multiplier, lagged
+from dyadic_econ._network.omissions import spilling
 from dyadic_econ._network.results import NetworkEstimate, NetworkResults
 from dyadic_econ._network.search import Search, Trial
 from dyadic_econ._network.stability import Region
+from dyadic_econ._network.structural import level_places, log_flows
 from dyadic_econ._solver.families import Poisson
-from dyadic_econ._solver.fit import fit_absorbed
+from dyadic_econ._solver.fit import Fit, fit_absorbed
 from dyadic_econ._solver.newton import MAXITER, TOL
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import check_choice, count, some, warn
+from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ._util.progress import clock
 from dyadic_econ._util.saved import State, saved
 from dyadic_econ._util.typing import Floats, Ints
@@ -163,9 +167,39 @@ class NetworkPPML(DyadicModel[tuple[Search, Trial]]):
         origin, lost = search.origin(
             np.array([LAGS.index(lag) for lag in self.lags], dtype=np.intp)
         )
-        lags = [self.lags.index(LAGS[lag]) for lag in search.lags]
-        self._adopt(base.rows, np.r_[lags, len(self.lags) + base.columns].astype(np.intp))
         return search, origin, lost, region, x
+
+    @one_at_a_time()
+    def _showing(self, search: Search) -> Self:
+        """This model on a search's rows and columns; a copy, if results already rest on it."""
+        model = self if self._data.generated is None else copy.copy(self)
+        lags = [self.lags.index(LAGS[lag]) for lag in search.lags]
+        columns = np.r_[lags, len(self.lags) + search.base.columns].astype(np.intp)
+        model._stored = replace(model._data, generated=None)
+        model._adopt(search.base.rows, columns)
+        return model
+
+    @one_at_a_time()
+    def _for_results(self, search: Search, fit: Fit, matrices: Floats) -> Self:
+        """The model whose exog holds this fit's lagged flows. The first to converge gets self."""
+        slopes, places = slice(len(search.lags), None), level_places(self._data.given)
+        flows = log_flows(fit.point.beta[slopes], matrices[slopes], fit.point.alpha, places)[1]
+        lags = at_cells(lagged(self._network.w, flows)[search.lags], self._cells[fit.rows])
+        if self._data.generated is not None and np.array_equal(lags, self._data.generated):
+            return self
+        model = self._showing(search)
+        model = model if fit.converged else copy.copy(model)
+        model._stored = replace(model._data, generated=lags)
+        model._expose()
+        return model
+
+    def _spilling(self, base: Fit) -> list[str]:
+        """The omitted regressors that spillovers would carry into the rows of the fit."""
+        if not (base.omitted and self.lags):
+            return []
+        x, multiplier = self._network.fill(self._data.given.x), Multiplier.of(self._network.w, True)
+        lags = np.array([LAGS.index(lag) for lag in self.lags])
+        return [self._schema.names[c] for c in spilling(base, x, self._cells, multiplier, lags)]
 
     @clock()
     @serial_blas()
@@ -192,22 +226,18 @@ class NetworkPPML(DyadicModel[tuple[Search, Trial]]):
         """
         self._check_fit(maxiter, tol, unknown)
         request, start = self._request(cov_type, cov_kwds, small_sample), None
-        if start_params is not None:
-            start = np.zeros(3)
-            start[[LAGS.index(lag) for lag in self.lags]] = self._start_vector(start_params)[
-                : len(self.lags)
-            ]
         search, origin, lost, region, x = self._search(tol)
+        if start_params is not None:
+            given = self._showing(search)._start_vector(start_params)
+            start = np.zeros(3)
+            start[[LAGS.index(lag) for lag in self.lags]] = given[: len(self.lags)]
         trial, converged, iterations = search.maximise(origin, start, tol, maxiter)
         fit, matrices = search.linearised(trial, converged, iterations)
         estimate = NetworkEstimate(
             search.base, trial.lam, search.lags, lost, x, matrices, region.on_edge(trial.lam)
         )
-        results = NetworkResults(self, fit, estimate)
-        flows = lagged(self._network.w, results._log_flows()[1])[search.lags]
-        lags = at_cells(flows, self._cells[fit.rows])
-        self._stored = replace(self._data, generated=lags)
-        self.exog = np.c_[lags, self._exog[:, len(search.lags) :]]
+        model = self._for_results(search, fit, matrices)
+        results = NetworkResults(model, fit, estimate, self._spilling(search.base))
         return results._report(request, use_t)
 
     @serial_blas()
@@ -215,6 +245,7 @@ class NetworkPPML(DyadicModel[tuple[Search, Trial]]):
         """The likelihood at these parameters and the effects that are best for them."""
         if (start := self._data.fit) is None:
             start = self._search()[:2]
+            self._showing(start[0])  # before any fit, this settles which parameters there are
             self._stored = replace(self._data, fit=start)
         search, origin = start
         trial = search.at(origin, self._vector(params))

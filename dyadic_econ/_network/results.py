@@ -1,5 +1,6 @@
 """Results of network PPML."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -19,16 +20,28 @@ from dyadic_econ._gravity.results import PPMLResults
 from dyadic_econ._gravity.structural import direct_change
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._network import profile, uniqueness
+from dyadic_econ._network.grid import Network
 from dyadic_econ._network.multiplier import LAGS, divisors
 from dyadic_econ._network.stability import Region
-from dyadic_econ._network.structural import NetworkPredictor, StructuralEffects, level_places
+from dyadic_econ._network.structural import (
+    NetworkPredictor,
+    StructuralEffects,
+    level_places,
+    log_flows,
+)
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.pruning import KEPT
-from dyadic_econ._util.messages import check_between, check_count, count, warn
+from dyadic_econ._util.messages import check_between, check_count, count, some, warn
 from dyadic_econ._util.progress import track
 from dyadic_econ._util.saved import saved, state_of
 from dyadic_econ._util.typing import Floats, Ints
-from dyadic_econ.errors import BoundaryWarning, DyadicError, NotIdentifiedWarning, UnsupportedError
+from dyadic_econ.errors import (
+    BoundaryWarning,
+    DyadicError,
+    NotIdentifiedWarning,
+    OmittedRegressorWarning,
+    UnsupportedError,
+)
 
 if TYPE_CHECKING:
     from dyadic_econ._network.model import NetworkPPML
@@ -40,6 +53,17 @@ BOUNDARY = (
     "hold there, and the multiplier may be unbounded. See plot_profile(), and try other weights "
     "or fewer lags."
 )
+
+
+def _spilling_note(names: Sequence[str], network: Network) -> Note:
+    text = (
+        f"Leaving out {some(names, 30)} changes the lambdas and the other slopes, unless its own "
+        "slope is zero. The rows of the fit do not identify it without spillovers, but it differs "
+        "in cells whose outcome is absent or perfectly predicted, and spills over from there."
+    )
+    if network.rule == "zero" and len(network.cells) < network.w.size:
+        text += " If the zeros in absent cells are not its true values, use fill='neutral'."
+    return Note(text, OmittedRegressorWarning)
 
 
 @saved("network estimate")
@@ -72,7 +96,15 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
         Whether the maximum lies on the edge of the stable region.
     """
 
-    def __init__(self, model: "NetworkPPML", fit: Fit, estimate: NetworkEstimate) -> None:
+    _spilling: Sequence[str] = ()  # omitted regressors that would reach the fit by spillovers
+
+    def __init__(
+        self,
+        model: "NetworkPPML",
+        fit: Fit,
+        estimate: NetworkEstimate,
+        spilling: Sequence[str] = (),
+    ) -> None:
         self._lam, self._lags = estimate.lam, estimate.lags
         self.on_boundary = estimate.on_boundary
         notes = [Note(BOUNDARY, BoundaryWarning)] * self.on_boundary
@@ -90,6 +122,9 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
                     NotIdentifiedWarning,
                 )
             )
+        if spilling:
+            self._spilling = spilling
+            notes.append(_spilling_note(spilling, model._network))
         if absent := len(model._network.w) ** 2 - len(model._network.cells):
             notes.append(
                 Note(f"Regressors in {count(absent, 'absent cell')}: {model._network.rule} fill.")
@@ -114,10 +149,8 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
 
     def _log_flows(self) -> tuple[Floats, Floats]:
         """The regressors' index after the multiplier, and the log flows, in every cell."""
-        solved = np.tensordot(self._beta, self._estimate.matrices[len(self._lags) :], 1)
-        alpha = np.zeros(2 * len(solved))
-        alpha[self._places] = self._data.point.alpha
-        return solved, solved + alpha[: len(solved), None] + alpha[len(solved) :]
+        matrices = self._estimate.matrices[len(self._lags) :]
+        return log_flows(self._beta, matrices, self._data.point.alpha, self._places)
 
     def _structural(self) -> StructuralEffects:
         component = self._fit.problem.layout.component
@@ -329,6 +362,8 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
     def _table_facts(self) -> dict[str, Any]:
         facts = super()._table_facts()
         facts["cautions"] += ["on the boundary; the errors do not hold."] * self.on_boundary
+        if self._spilling:
+            facts["cautions"].append(f"omitting {some(self._spilling)} changes the lambdas.")
         return facts
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> NoReturn:

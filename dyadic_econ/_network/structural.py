@@ -24,6 +24,16 @@ def level_places(design: Design) -> Ints:
     return places
 
 
+def log_flows(
+    beta: Floats, matrices: Floats, effects: Floats, places: Ints
+) -> tuple[Floats, Floats]:
+    """The regressors' index after the multiplier, and the log flows, in every cell."""
+    solved = np.tensordot(beta, matrices, 1)
+    alpha = np.zeros(2 * len(solved))
+    alpha[places] = effects
+    return solved, solved + alpha[: len(solved), None] + alpha[len(solved) :]
+
+
 class StructuralEffects:
     """Maps the fitted effects to the structural ones, S(M) - X beta, over the layout's levels."""
 
