@@ -12,11 +12,10 @@ from decimal import Decimal
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from dyadic_econ import errors
-from dyadic_econ._base import frames
+from dyadic_econ._base import frames, pickling
 from dyadic_econ._util.saved import (
     CLASSES,
     NAMES,
@@ -71,7 +70,10 @@ class Writer(_Walk):
             return self._each(value)
         if isinstance(value, Lost):
             return value.record or {"@": "lost", "text": value.text, "reason": value.reason}
-        name, state = _describe(value)
+        if described := _describe(value):
+            name, state = described
+        else:
+            name, state = _describe_foreign(value, self)
         return {"@": name, **self._each(state)}
 
 
@@ -90,11 +92,11 @@ class Reader(_Walk):
         return READERS[name](**state)
 
 
-def _describe(value: Any) -> tuple[str, State]:
+def _describe(value: Any) -> tuple[str, State] | None:
     kind = type(value)
     if kind in NAMES:
         return NAMES[kind], state_of(value)
-    if (base := saved_base(kind)) and hasattr(value, "_saved_state"):  # the caller's own model
+    if base := saved_base(kind):  # the caller's subclass
         return "subclass", {"cls": kind, "base": NAMES[base], "state": state_of(value)}
     if kind is dict:
         return "dict", {"keys": list(value), "values": list(value.values())}
@@ -106,15 +108,17 @@ def _describe(value: Any) -> tuple[str, State]:
         return "objects", {"items": value.ravel().tolist(), "shape": value.shape}
     if isinstance(value, type) and value.__module__ == errors.__name__:
         return "warning", {"name": value.__name__}
+    if isinstance(value, type) and value in NAMES:
+        return "class", {"name": NAMES[value]}
     if isinstance(value, ModuleType):
         return "module", {"name": value.__name__}
-    return frames.describe(value) or _describe_foreign(value)
+    return frames.describe(value)
 
 
-def _describe_foreign(value: Any) -> tuple[str, State]:
+def _describe_foreign(value: Any, writer: Writer) -> tuple[str, State]:
     text = getattr(value, "__qualname__", None) or repr(value)[:200]
     try:
-        return "foreign", {"text": text, "python": PYTHON, "bytes": cloudpickle.dumps(value)}
+        return "foreign", {"text": text, "python": PYTHON, "bytes": pickling.dumps(value, writer)}
     except Exception as error:  # the result must still save
         return "lost", {"text": text, "reason": f"{text} could not be saved: {error}"}
 
@@ -125,7 +129,7 @@ def _read_foreign(record: State) -> Any:
     if record["python"] != PYTHON and b"CodeType" in record["bytes"]:
         return Lost(text, f"{text} was saved under {record['python']}, not {PYTHON}", record)
     try:
-        return cloudpickle.loads(record["bytes"])
+        return pickling.loads(record["bytes"], Reader())
     except Exception as error:  # the summary must still work
         return Lost(text, f"{text}: {error}", record)
 
@@ -159,6 +163,7 @@ READERS: dict[str, Any] = {
     "slice": lambda bounds: slice(*bounds),
     "objects": _read_objects,
     "warning": lambda name: getattr(errors, name),
+    "class": lambda name: CLASSES[name],
     "module": _read_module,
     "lost": Lost,
     "subclass": _read_subclass,

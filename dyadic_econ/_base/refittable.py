@@ -1,11 +1,14 @@
 """What all results can do: change their covariance, leave nodes out, and shed their data."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from dyadic_econ._base import influence
+from dyadic_econ._base.leftovers import holds_rows, warn_of_rows
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._base.notes import (
     Note,
@@ -15,9 +18,10 @@ from dyadic_econ._base.unavailable import ExplainsAbsence
 from dyadic_econ._base.wrapper import DyadicResults
 from dyadic_econ._covariance.options import Request
 from dyadic_econ._formula.design import Design
+from dyadic_econ._formula.recipe import Recipe
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.progress import clock
-from dyadic_econ._util.saved import from_state, present, state_of
+from dyadic_econ._util.saved import NAMES, from_state, present, state_of
 from dyadic_econ._util.typing import Floats, Ints
 
 M = TypeVar("M", bound=DyadicModel[Any])
@@ -28,6 +32,7 @@ class Refittable(ExplainsAbsence, Generic[M, R]):
     """M is the model's type, and R that of the one object that holds all values by row."""
 
     model: M
+    dropped: pd.Series
     omitted: dict[str, str]
     cov_kwds: dict[str, Any]
     small_sample: bool
@@ -139,8 +144,37 @@ class Refittable(ExplainsAbsence, Generic[M, R]):
 
     def remove_data(self) -> None:
         """Drop everything with a value per row. Summaries, tests and predictions still work."""
-        if self._stored is None:
-            return
-        self._keep()
-        self._stored, self.model = None, self.model._without_data()
-        self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if np.isscalar(v)}
+        lengths = set()
+        if self._stored is not None:
+            self._keep()
+            source = self._design.source
+            lengths = {len(source.frame), len(source.chosen), len(self._design.y)}
+        model = self.model._without_data()
+        recipes: dict[str, Any] = {
+            name: recipe.without_rows(partial(holds_rows, fewest=min(lengths, default=np.inf)))
+            for name, recipe in state_of(model._schema).items()
+            if isinstance(recipe, Recipe)
+        }
+        model._schema = replace(model._schema, **recipes)
+        objects = {k: v for each in recipes.values() for k, v in each.callers_objects().items()}
+        objects["family"] = getattr(model, "_family", None)
+        if type(model) not in NAMES:  # the caller's subclass may hold anything
+            own = {k: v for k, v in state_of(model).items() if type(v) not in NAMES}
+            objects |= {f"model.{name}": value for name, value in own.items()}
+        warn_of_rows(objects, lengths)
+
+        self._stored, self.model = None, model
+        self.dropped = self.dropped.set_axis(_own_labels(self.dropped.index))
+        for name in ("cov_kwds", "correction_kwds"):
+            if options := getattr(self, name, None):
+                setattr(self, name, {k: v for k, v in options.items() if np.isscalar(v)})
+
+
+def _own_labels(index: pd.Index) -> pd.Index:
+    """A part of a nested or categorical index still lists the labels of the whole."""
+    if isinstance(index, pd.MultiIndex):
+        parts = [_own_labels(index.get_level_values(k)) for k in range(index.nlevels)]
+        return pd.MultiIndex.from_arrays(parts)
+    if isinstance(index, pd.CategoricalIndex):
+        return index.remove_unused_categories()
+    return index.copy(deep=True)

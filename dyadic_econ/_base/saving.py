@@ -1,15 +1,15 @@
 """The saved form of results: a format number, and a tree of arrays and plain values."""
 
-import pickle
-import struct
 from collections.abc import Callable
 from typing import Any, Self
 
 import joblib
-from statsmodels.iolib.smpickle import load_pickle
+from statsmodels.iolib.openfile import get_file_obj
 
+from dyadic_econ._base.checksum import checksum
+from dyadic_econ._base.pickling import Unpickler
 from dyadic_econ._base.records import Reader, Writer
-from dyadic_econ._util.saved import NAMES, State, from_state, state_of
+from dyadic_econ._util.saved import State
 from dyadic_econ.errors import SavedResultsError
 
 FORMAT = 2
@@ -21,7 +21,8 @@ class Saveable:
     """A public object, which pickle and joblib write in the saved format."""
 
     def __getstate__(self) -> State:
-        return {"format": FORMAT, "payload": Writer()(self)}
+        payload = Writer()(self)
+        return {"format": FORMAT, "payload": payload, "checksum": checksum(payload)}
 
     def __setstate__(self, state: State) -> None:
         if "format" in state:
@@ -30,8 +31,6 @@ class Saveable:
             EARLIER[1]((self, state))
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        if type(self) not in NAMES and not hasattr(self, "_saved_state"):  # the caller's subclass
-            return from_state, (type(self), state_of(self))
         return _restore, (self.__getstate__(),)
 
     def __copy__(self) -> Self:
@@ -42,12 +41,30 @@ class Saveable:
 
 def _restore(state: State) -> Any:
     """The one name of ours in a saved file, as dyadic_econ._restore. It must never change."""
-    if state["format"] > FORMAT:
+    try:
+        return _read(**state)
+    except (SavedResultsError, MemoryError):
+        raise
+    except Exception as error:  # a damaged record can fail in any way
+        raise _damaged(repr(error)) from error
+
+
+def _read(format: int, payload: Any, **checks: int) -> Any:
+    if format > FORMAT:
         raise SavedResultsError(
-            f"This result was saved in format {state['format']}, and this version of "
+            f"This result was saved in format {format}, and this version of "
             f"dyadic_econ reads formats up to {FORMAT}. Upgrade dyadic_econ."
         )
-    return EARLIER.get(state["format"], Reader())(state["payload"])
+    if checks and checks != {"checksum": checksum(payload)}:  # files of 0.2.0 have none
+        raise _damaged("its contents have changed since it was saved")
+    value = (Reader() if format == FORMAT else EARLIER[format])(payload)
+    if not isinstance(value, Saveable):
+        raise _damaged(f"it holds a {type(value).__name__}")
+    return value
+
+
+def _damaged(reason: str) -> SavedResultsError:
+    return SavedResultsError(f"This is not a complete saved result: {reason}.")
 
 
 _restore.__module__ = "dyadic_econ"
@@ -67,6 +84,11 @@ def load(fname: Any) -> Any:
     -------
     results
 
+    Raises
+    ------
+    SavedResultsError
+        If the file is cut short or damaged.
+
     Examples
     --------
     >>> import io
@@ -77,12 +99,20 @@ def load(fname: Any) -> Any:
     >>> de.load(io.BytesIO(file.getvalue())).params.equals(res.params)
     True
     """
-    try:
+    with get_file_obj(fname, "rb") as file:
+        start = file.tell() if getattr(file, "seekable", bool)() else None
         try:
-            return load_pickle(fname)
-        except pickle.UnpicklingError:
-            if hasattr(fname, "seek"):
-                fname.seek(0)
-            return joblib.load(fname)  # which puts its arrays between the parts of a pickle
-    except (pickle.UnpicklingError, EOFError, KeyError, IndexError, struct.error) as error:
-        raise SavedResultsError(f"This is not a complete saved result: {error}") from error
+            return Unpickler(file).load()
+        except SavedResultsError:
+            raise
+        except Exception as error:  # damaged bytes can fail in any way
+            if start is None:
+                raise _damaged(repr(error)) from error
+            as_pickle = repr(error)
+        file.seek(start)
+        try:
+            return joblib.load(file)  # which compresses, or puts arrays between a pickle's parts
+        except SavedResultsError:
+            raise
+        except Exception as error:
+            raise _damaged(f"pickle gives {as_pickle}, and joblib {error!r}") from error

@@ -1,13 +1,15 @@
 """The object that fit returns, which adds pandas labels to results."""
 
 import copy
+import pickle
 from typing import Any, ClassVar, Self
 
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from dyadic_econ._base.maketables import MakeTables
-from dyadic_econ._base.saving import Saveable
+from dyadic_econ._base.saving import Saveable, load
+from dyadic_econ._util.files import replacing
 from dyadic_econ._util.saved import State, saved
 
 
@@ -32,6 +34,32 @@ class DyadicResults(Saveable, MakeTables, LikelihoodResultsWrapper):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald confidence intervals at level ``1 - alpha``."""
         return pd.DataFrame(self._results.conf_int(alpha), self.model.exog_names)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the result for ``de.load``. If that fails, an earlier file stays as it was.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool
+            Whether to leave out the data. Once the file is written, this result loses them too.
+
+        Examples
+        --------
+        >>> import io
+        >>> import dyadic_econ as de
+        >>> res = de.ols("weight ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> res.save(io.BytesIO(), remove_data=True)
+        """
+        written = copy.copy(self) if remove_data else self
+        if remove_data:
+            written.remove_data()
+        with replacing(fname) as file:
+            pickle.dump(written, file, pickle.HIGHEST_PROTOCOL)
+        self._results.__dict__ = vars(written._results)
+
+    load = staticmethod(load)
 
     def __copy__(self) -> Self:
         return type(self)(copy.copy(self._results))  # so that remove_data leaves the other whole

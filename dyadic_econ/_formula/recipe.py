@@ -1,7 +1,7 @@
 """Make the regressors of new rows as those of the fit were made."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,9 +17,9 @@ from dyadic_econ._formula.scope import Scope, numbered
 from dyadic_econ._formula.source import Source
 from dyadic_econ._formula.terms import Expression, Term
 from dyadic_econ._util.messages import some
-from dyadic_econ._util.saved import Lost, refuse_lost, saved
+from dyadic_econ._util.saved import HAD_CHANGED, HELD_ROWS, Lost, refuse_lost, saved
 from dyadic_econ._util.typing import Floats, Mask
-from dyadic_econ.errors import DataError
+from dyadic_econ.errors import DataError, DyadicError, SavedResultsError
 
 
 def expressions_in(terms: Iterable[Term]) -> dict[str, Expression]:
@@ -65,6 +65,34 @@ class Recipe:
         """Their names, if the factor is a call to our i() and not to the caller's."""
         own = self.scope.get("i")
         return () if callable(own) or isinstance(own, Lost) else argument_names(factor, factor.tree)
+
+    def without_rows(self, holds_rows: Callable[[Any], bool]) -> "Recipe":
+        """A copy that holds no row of the fit, and only the objects that new rows can use."""
+        scope, memories = Scope(), {}
+        for text, expression in expressions_in(self.formula).items():
+            memory = self.memories[text]
+            memories[text] = memory.without_rows(expression, self.scope)
+            changed = self._has_changed(expression, memory)
+            for name in self.scope.keys() & {*expression.functions, *expression.variables}:
+                if memory.labels and holds_rows(self.scope[name]):
+                    scope[name] = Lost(name, HELD_ROWS)
+                elif changed and Scope.is_opaque(self.scope[name]):  # no witness could show it
+                    scope[name] = Lost(name, HAD_CHANGED)
+                else:
+                    scope.setdefault(name, self.scope[name])
+        return replace(self, scope=scope, memories=memories)
+
+    def _has_changed(self, expression: Expression, memory: Memory) -> bool:
+        try:
+            return memory.has_changed(expression, self.scope)
+        except SavedResultsError:  # it is lost already, and says why
+            return False
+        except DyadicError:
+            return True
+
+    def callers_objects(self) -> dict[str, Any]:
+        """By name, the caller's functions and tables, and what each transform learned."""
+        return {**{text: each.learned for text, each in self.memories.items()}, **self.scope}
 
     def matrix(self, values: Mapping[str, Value], rows: int) -> Floats:
         coded = code_terms(self.formula, values, rows)

@@ -1,6 +1,7 @@
 """A factor on the chosen rows, and what a second look at it shows."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from dyadic_econ._formula.evaluate import Evaluation
 from dyadic_econ._formula.factors import Numbers, Value
 from dyadic_econ._formula.kinds import gaps_in, is_single_precision
+from dyadic_econ._formula.made_up import made_up
 from dyadic_econ._formula.scope import Scope
 from dyadic_econ._formula.terms import Expression
 from dyadic_econ._util.messages import count, warn
@@ -35,7 +37,36 @@ class Memory:
     rows: str | None = ""
     labels: str = ""  # a digest of the fit's index, if the factor cannot do without those rows
     # A few rows and their values, which show whether the caller's function has changed since.
+    # remove_data puts made-up rows in their place.
     witness: tuple[dict[str, Any], pd.Index, Value] | None = None
+
+    def has_changed(self, expression: Expression, scope: Scope) -> bool:
+        """Whether the factor gives other values on the witness's rows than it did."""
+        if not self.witness:
+            return False
+        columns, index, value = self.witness
+        now = Evaluation(expression, columns, scope, index, self.learned).value
+        return type(now) is not type(value) or bool(value.differs(now).any())
+
+    def without_rows(self, expression: Expression, scope: Scope) -> "Memory":
+        """A copy whose witness is made up, or absent if the factor does not take such rows."""
+        if not self.witness:
+            return self
+        rng, index = np.random.default_rng(0), pd.RangeIndex(len(self.witness[1]))
+        try:
+            with warnings.catch_warnings(action="ignore"):  # they would be about no real row
+                columns = {name: made_up(each, rng) for name, each in self.witness[0].items()}
+                value = Evaluation(expression, columns, scope, index, self.learned).value
+                memory = replace(self, witness=(columns, index, _without_coding(value)))
+                if not memory.has_changed(expression, scope):
+                    return memory
+        except (DyadicError, TypeError, ValueError, OverflowError):
+            pass
+        return replace(self, witness=None)
+
+
+def _without_coding(value: Value) -> Value:
+    return value if isinstance(value, Numbers) else replace(value, contrasts=None)
 
 
 class Factor:
@@ -93,20 +124,17 @@ class Factor:
         except DyadicError:
             memory.labels = self._labels()
         else:
-            value = value if isinstance(value, Numbers) else replace(value, contrasts=None)
+            value = _without_coding(value)
             memory.witness = None if memory.rows else (self._part(part), self._index[part], value)
 
     def check_against_fit(self) -> None:
         """Refuse or flag a value on new rows that may not mean what it meant in the fit."""
         memory, text = self.memory, self.expression.text
-        if memory.witness:
-            columns, index, value = memory.witness
-            now = self._evaluate(columns, index).value
-            if type(now) is not type(value) or value.differs(now).any():
-                raise DataError(
-                    f"{text} no longer gives what it gave in the fit: something that it reads, "
-                    "such as a global variable, has changed. Change that back, or refit."
-                )
+        if memory.has_changed(self.expression, self._scope):
+            raise DataError(
+                f"{text} no longer gives what it gave in the fit: something that it reads, "
+                "such as a global variable, has changed. Change that back, or refit."
+            )
         if memory.labels:
             tied = f"{text} needs the very rows of the fit, as values from outside the data do"
             if memory.labels != self._labels():

@@ -57,9 +57,11 @@ class Scope(dict[str, Any]):
     def serves(self, expression: Expression) -> bool:
         """Whether a factor uses the caller's functions or containers, which we cannot see into."""
         used = [self[name] for name in expression.functions + expression.variables if name in self]
-        return not all(
-            np.isscalar(v) or isinstance(v, np.ufunc) or v is np or v is pd for v in used
-        )
+        return any(map(self.is_opaque, used))
+
+    @staticmethod
+    def is_opaque(value: Any) -> bool:
+        return not (np.isscalar(value) or isinstance(value, np.ufunc) or value is np or value is pd)
 
     def function(self, name: str) -> Any:
         """The same for a name that is called. A loop's i does not hide the formula's i()."""

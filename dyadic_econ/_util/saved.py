@@ -17,6 +17,12 @@ R = TypeVar("R")
 State = dict[str, Any]
 CLASSES: dict[str, type] = {}
 NAMES: dict[type, str] = {}
+# Why remove_data drops one of the caller's objects.
+HELD_ROWS = (
+    "remove_data() dropped because it serves only the rows of the fit. Make the term a column of "
+    "the data, and refit"
+)
+HAD_CHANGED = "no longer gave what it gave in the fit when remove_data() was called. Refit"
 
 
 def saved(name: str) -> Callable[[T], T]:
@@ -92,6 +98,8 @@ def first_lost(value: Any) -> Lost | None:
 
 def refuse_lost(value: Any, what: str) -> None:
     if lost := first_lost(value):
+        if lost.reason in (HELD_ROWS, HAD_CHANGED):
+            raise SavedResultsError(f"This needs {what}, which {lost.reason}.")
         raise SavedResultsError(
             f"This needs {what}, which was not restored with the saved result ({lost.reason}). "
             "Load the result where that is available, or refit."
