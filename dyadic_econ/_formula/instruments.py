@@ -24,7 +24,7 @@ class Stages(NamedTuple):
         return [*_without(regressors, self.endogenous), *self.instruments]
 
     def columns(self, second: Recipe, first: Recipe, z: Floats) -> dict[str, Any]:
-        """The names of the endogenous columns, and the columns that are only instruments."""
+        """The names of the endogenous columns, the instruments' own, and the first recipe."""
         others = {
             name
             for term in _without(second.formula, self.endogenous)
@@ -35,6 +35,7 @@ class Stages(NamedTuple):
             "endogenous": tuple(name for name in second.names if name not in others),
             "instruments": tuple(first.names[k] for k in own),
             "z": z[:, own],
+            "first_stage": first,
         }
 
 

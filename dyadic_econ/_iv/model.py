@@ -11,12 +11,14 @@ from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._effects.basis import Traits
 from dyadic_econ._formula import checks
 from dyadic_econ._formula.columns import as_floats
-from dyadic_econ._formula.design import Design
+from dyadic_econ._formula.design import Design, Schema
 from dyadic_econ._formula.kinds import is_single_precision
 from dyadic_econ._formula.rows import SINGLE
+from dyadic_econ._formula.terms import INTERCEPT
 from dyadic_econ._glm.corrections.choice import Correction
 from dyadic_econ._glm.ols import DyadicOLS
 from dyadic_econ._glm.row_members import RowMembers
+from dyadic_econ._iv.exogeneity import check_exogenous_terms
 from dyadic_econ._iv.results import IVResults
 from dyadic_econ._iv.stages import second_stage
 from dyadic_econ._kernels.runtime import serial_blas
@@ -54,7 +56,8 @@ class DyadicIV(RowMembers):
 
     References
     ----------
-    Cite Aronow, Samii and Assenova (2015) for ``dyadic`` errors.
+    Cite Aronow, Samii and Assenova (2015) for ``dyadic`` errors, and Sanderson and Windmeijer
+    (2016) for the conditional F.
 
     Examples
     --------
@@ -81,6 +84,7 @@ class DyadicIV(RowMembers):
         checks.check_varies(design)
         schema = design.schema
         _count(schema.endogenous, schema.instruments)
+        check_exogenous_terms(design)
         # Of a collinear set, an endogenous regressor is the one to omit.
         assert design.traits is not None
         last = np.isin(schema.names, schema.endogenous)[design.traits.priority]
@@ -99,14 +103,13 @@ class DyadicIV(RowMembers):
         order = np.argsort(np.argsort(design.traits.priority)[kept])
         first = replace(
             design,
-            schema=replace(
-                schema, outcome=name, names=names, recipe=None, offset_terms=None, offset=False
-            ),
+            schema=_first_schema(schema, name, names),
             y=design.x[:, schema.names.index(name)].copy(),
             x=np.c_[design.x[:, kept], z],
             offset=np.zeros(len(z)),
             traits=Traits(rounding, np.r_[order, np.arange(len(kept), len(names))]),
             notes=[],
+            instruments=None,
         )
         return DyadicOLS._from_design(first, {})
 
@@ -194,11 +197,43 @@ class DyadicIV(RowMembers):
         """Not available for given slopes. Use the results' ``predict``."""
         self._profile(None)
 
+    def _why_not(self, name: str) -> str:
+        if name == "fit_constrained":
+            return "fix a slope with a term such as offset(-1 * x), or test it with wald_test"
+        return super()._why_not(name)
+
     def _require_ordinary(self, what: str, instead: str) -> NoReturn:
         raise UnsupportedError(f"{what} does not allow for instruments. Use {instead}.")
 
     def _is_plain_regression(self) -> bool:
         return False
+
+
+def _first_schema(schema: Schema, outcome: str, names: list[str]) -> Schema:
+    """What a first stage needs to describe itself and to code new rows. It has no offset."""
+    recipe, formula = schema.first_stage, None
+    if recipe and recipe.names != names:  # an endogenous term changed how another is coded
+        recipe = None
+    if recipe:
+        structure = schema.structure
+        terms = [term.name for term in recipe.formula if term != INTERCEPT]
+        terms += map(str, structure.effects)
+        if structure.ends and not any(term.ends for term in structure.effects):
+            terms.append(f"dyad({', '.join(structure.ends)})")
+        constant = "" if structure.effects or INTERCEPT in recipe.formula else "0 + "
+        formula = f"{outcome} ~ {constant}{' + '.join(terms)}"
+    return replace(
+        schema,
+        formula=formula,
+        outcome=outcome,
+        names=names,
+        recipe=recipe,
+        offset=False,
+        offset_terms=None,
+        row_notes=tuple(note for note in schema.row_notes if not note.startswith("Offset")),
+        endogenous=(),
+        first_stage=None,
+    )
 
 
 def _lost_instruments(first: DyadicOLS) -> dict[str, str]:

@@ -17,19 +17,13 @@ from dyadic_econ._glm.corrections.choice import Correction
 from dyadic_econ._glm.ols import DyadicOLS
 from dyadic_econ._glm.ols_results import OLSResults
 from dyadic_econ._iv.stages import InstrumentedFit
+from dyadic_econ._iv.strength import assess
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.fit import fit_absorbed
-from dyadic_econ._util.messages import silence, some, warn
+from dyadic_econ._util.messages import silence, warn
 from dyadic_econ._util.saved import present, saved
 from dyadic_econ._util.typing import Floats
-from dyadic_econ.errors import (
-    CovarianceWarning,
-    EstimationError,
-    UnsupportedError,
-    WeakInstrumentWarning,
-)
-
-WEAK = 10  # Staiger and Stock's rule of thumb for the first stage's F
+from dyadic_econ.errors import CovarianceWarning, EstimationError, UnsupportedError
 
 
 @saved("iv results")
@@ -43,56 +37,73 @@ class IVResults(OLSResults):
         the Wald statistic under the fit's covariance, over the number of instruments, and
         ``pvalue`` goes with it. ``fvalue`` is the plain F, which is never robust, and
         ``partial_rsquared`` the share that the instruments explain of what the rest leaves.
+        ``conditional_f`` is Sanderson and Windmeijer's (2016) F under the fit's covariance, which
+        asks whether they move it apart from the other endogenous regressors, and
+        ``conditional_pvalue`` goes with it. A test is NaN if its covariance is singular.
     """
 
     _stages: dict[str, DyadicOLS] | None  # the first stages, which hold data
     first_stage: pd.DataFrame
 
-    def _first(self, request: Request, use_t: bool | None) -> dict[str, Any]:
-        out = {}
-        for name, model in present(self._stages).items():
-            fit = model._estimate()
-            with silence():
-                out[name] = OLSResults(model, fit, Correction(None, fit.point))._finish(
-                    request, use_t
-                )
-        return out
-
     @serial_blas()
     def first_stage_results(self) -> dict[str, Any]:
-        """The regression of each endogenous regressor on the instruments and the other terms."""
-        return self._first(Request(self.cov_type, self.cov_kwds, self.small_sample), self._asked_t)
+        """The regression of each endogenous regressor on the instruments and the other terms.
+
+        Returns
+        -------
+        dict
+            From each regressor's name to results like those of ``ols``, under this covariance.
+        """
+        request = Request(self.cov_type, self.cov_kwds, self.small_sample)
+        models = present(self._stages)
+        return {name: _regress(model, request, self._asked_t) for name, model in models.items()}
 
     def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
-        wrapped = super()._finish(request, use_t)
-        tests = {name: _relevance(stage) for name, stage in self._first(request, use_t).items()}
-        columns = ["wald", "pvalue", "fvalue", "partial_rsquared", "instruments"]
-        self.first_stage = table = pd.DataFrame(list(tests.values()), list(tests), columns)
-        used = next(iter(present(self._stages).values())).exog_names
-        notes = [
-            Note(
-                f"Instruments: {', '.join(z for z in self.model._schema.instruments if z in used)}."
-            )
-        ]
-        notes += [
-            Note(
-                f"First stage of {row.Index}: Wald F = {row.wald:.4g} (p = {row.pvalue:.3g}) under "
-                f"this covariance, and plain F = {row.fvalue:.4g}."
-            )
-            for row in table.itertuples()
-        ]
-        if len(table) > 1:
-            text = "Each first stage can be strong while the instruments cannot tell the regressors"
-            notes.append(Note(f"{text} apart. Large standard errors show that."))
-        if weak := [row.Index for row in table.itertuples() if not row.wald >= WEAK]:
-            text = (
-                f"The instruments may be weak for {some(weak)}: the first stage's Wald F is not "
-                f"above {WEAK}. The estimate then leans towards least squares, and tests mislead."
-            )
-            notes.append(Note(text, WeakInstrumentWarning))
+        wrapped, models = super()._finish(request, use_t), present(self._stages)
+        stages = {name: _regress(model, request, use_t) for name, model in models.items()}
+        first, schema = next(iter(models.values())), self.model._schema
+        used = [name for name in schema.instruments if name in first.exog_names]
+
+        def of_sum(weights: Floats) -> Any:
+            y = self._design.x[:, [schema.names.index(name) for name in models]] @ weights
+            return _regress(first._on(replace(first._design, y=y)), request, use_t)
+
+        self.first_stage, notes = assess(stages, used, of_sum, self._data.covariance.clusters)
         announce(notes)
-        self._cov_notes = [*self._cov_notes, *notes]
+        self._cov_notes = [*self._cov_notes, Note(f"Instruments: {', '.join(used)}."), *notes]
         return wrapped
+
+    @property
+    def ssr(self) -> float:
+        """Not available, since ``anova_lm`` would test with it. Use ``mse_resid * df_resid``."""
+        raise Unavailable(
+            "Two-stage least squares does not minimise the sum of squares, so tests that compare "
+            "ssr, as anova_lm and compare_f_test do, are not valid. Use wald_test. For the sum "
+            "itself, use res.mse_resid * res.df_resid."
+        )
+
+    @ssr.setter
+    def ssr(self, value: float) -> None:
+        vars(self)["ssr"] = value  # the name that saved results have
+
+    @property
+    def _ssr(self) -> float:
+        return vars(self)["ssr"]
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of variation explained, by the effects too. It can be negative."""
+        return self.ess / self._total if self._total > 0 else np.nan
+
+    @property
+    def ess(self) -> float:
+        """The total sum of squares, less that of the residuals."""
+        return self._total - self._ssr
+
+    @property
+    def mse_resid(self) -> float:
+        """The weighted sum of squared residuals, over ``df_resid``."""
+        return self._ssr / self.df_resid if self.df_resid > 0 else np.nan
 
     def remove_data(self) -> None:
         """Drop everything with a value per row. Summaries, tests and predictions still work."""
@@ -102,6 +113,9 @@ class IVResults(OLSResults):
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         left, right = super()._facts()
         right["First-Stage Wald F"] = f"{self.first_stage['wald'].min(skipna=False):.4g}"
+        # Results that were saved by 0.2.0 lack the column.
+        if len(self.first_stage) > 1 and "conditional_f" in self.first_stage:
+            right["Conditional F"] = f"{self.first_stage['conditional_f'].min(skipna=False):.4g}"
         return left, right
 
     def _squares(self, y: Floats, x: Floats) -> tuple[float, int]:
@@ -156,7 +170,7 @@ class IVResults(OLSResults):
             raise UnsupportedError("sargan needs more instruments than endogenous regressors.")
         self._ignores_covariance("sargan")
         left = self._squares(self.resid.to_numpy(), first.problem.x[:, first.columns])[0]
-        statistic = self.nobs * (1 - left / self.ssr)
+        statistic = self.nobs * (1 - left / self._ssr)
         return Comparison(statistic, float(stats.chi2.sf(statistic, df)), df)
 
     @cached_property
@@ -165,7 +179,7 @@ class IVResults(OLSResults):
         problem = self._fit.problem
         if not self.model._schema.effects:
             return self.rsquared
-        return 1 - self.ssr / self._squares(problem.y - problem.offset, problem.x[:, :0])[0]
+        return 1 - self._ssr / self._squares(problem.y - problem.offset, problem.x[:, :0])[0]
 
     def _no_likelihood(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: this does not minimise the sum of squares. Use ``wald_test``."""
@@ -175,30 +189,15 @@ class IVResults(OLSResults):
         )
 
     llf = property(_no_likelihood)
-    _overall_test = lr_test = profile_conf_int = _no_likelihood
+    _overall_test = lr_test = profile_conf_int = scale_test = scale_conf_int = _no_likelihood
     compare_f_test = compare_lm_test = compare_lr_test = _no_likelihood
 
     def _refit_options(self) -> dict[str, Any]:
         return {}
 
 
-def _relevance(stage: Any) -> list[float]:
-    names = stage.model.exog_names
-    chosen = np.isin(names, stage.model._schema.instruments)
-    slopes, number = stage.params.to_numpy()[chosen], int(chosen.sum())
-    inverse = stage.normalized_cov_params.to_numpy()[np.ix_(chosen, chosen)]
-    gain = slopes @ np.linalg.solve(inverse, slopes)
-    try:
-        with silence():
-            test = stage.f_test(np.eye(len(names))[chosen])
-        wald, pvalue = float(test.fvalue), float(test.pvalue)
-    except EstimationError:
-        wald = pvalue = np.nan
-    with np.errstate(divide="ignore"):
-        return [
-            wald,
-            pvalue,
-            gain / number / np.float64(stage.scale),
-            gain / (gain + stage.ssr),
-            number,
-        ]
+def _regress(model: DyadicOLS, request: Request, use_t: bool | None) -> DyadicResults:
+    """A first stage's results, without the warnings that the second stage gives too."""
+    fit = model._estimate()
+    with silence():
+        return OLSResults(model, fit, Correction(None, fit.point))._finish(request, use_t)
