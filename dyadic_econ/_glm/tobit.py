@@ -40,9 +40,11 @@ class DyadicTobit(AbsorbedModel):
 
     Parameters
     ----------
-    left : number, str or array
+    left : number, str or array, optional
         Where the outcome is at or below this, only that much is known. It may differ by row, and
         ``-numpy.inf`` marks a row that cannot be censored. The outcome may be ``log(0)``.
+        The default is zero. A censored outcome should equal its limit, or be zero or ``log(0)``;
+        any other value below the limit is censored too, with a warning.
 
     Notes
     -----
@@ -69,7 +71,7 @@ class DyadicTobit(AbsorbedModel):
     _row_options = ("freq_weights", "sampling_weights", "offset")
     _censors = True
 
-    def _prepare(self, design: Design, left: Any = 0.0) -> Design:
+    def _prepare(self, design: Design, left: Any = None) -> Design:
         checks.refuse_names(design, self._family.extra_names)
         design = replace(
             design, limit=_limits(left, design) if design.limit is None else design.limit
@@ -90,6 +92,7 @@ class DyadicTobit(AbsorbedModel):
         censored = (design.y <= limit) | _equal_in_single(design.y, limit)
         if censored.all():
             raise DataError(f"Every value of {design.schema.outcome} is at or below left.")
+        _check_below_limit(design, limit, chosen=left is not None)
         if censored.any():
             design.notes.append(f"Censored from below: {count(int(censored.sum()), 'row')}.")
         else:
@@ -122,15 +125,35 @@ def _refuse_exact_fit(problem: Problem) -> None:
         raise EstimationError(EXACT_FIT) from None
 
 
+def _check_below_limit(design: Design, limit: Floats, chosen: bool) -> None:
+    """Censoring leaves no value below the limit, except a zero for a flow too small to record."""
+    y = design.y
+    below = (y < limit) & (y != 0) & ~(np.isinf(y) & chosen)
+    if below.any():
+        below &= limit - y > NEGLIGIBLE * np.nan_to_num(_spread(y, limit), posinf=0.0)
+    if below.any():
+        design.notice(
+            DataWarning,
+            f"{design.schema.outcome} is below left, which is 0 by default, "
+            f"in {design.source.show(design.rows[below])}, down to {y[below].min():.4g}. These "
+            "count as censored. Give left on the outcome's scale, and set any code for a missing "
+            "value to NaN. If they are censored, raise them to the limit with np.maximum.",
+        )
+
+
+def _spread(y: Floats, limit: Floats) -> float:
+    return float(y[y > limit].std()) if (y > limit).sum() > 1 else np.inf
+
+
 def _equal_in_single(y: Floats, limit: Floats) -> Any:
     """Stata stores either of them in single precision."""
-    spread = y[y > limit].std() if (y > limit).sum() > 1 else np.inf
+    spread = _spread(y, limit)
     with np.errstate(over="ignore", invalid="ignore"):
         rounded = (y == limit.astype(np.float32)) | (limit == y.astype(np.float32))
         return rounded & (y - limit < NEGLIGIBLE * spread)
 
 
 def _limits(left: Any, design: Design) -> Floats:
-    if isinstance(left, Real):
-        return np.full(len(design.y), float(left))
+    if left is None or isinstance(left, Real):
+        return np.full(len(design.y), float(left or 0))
     return as_floats(design.source.values(left, design.rows, "left"), "left").copy()
