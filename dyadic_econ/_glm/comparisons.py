@@ -40,16 +40,20 @@ def _restrictions(full: "AbsorbedResults[Any]", restricted: Any) -> int:
     """Count them, after checking that the two fits can be compared at all."""
     smaller = getattr(restricted, "_results", restricted)
     if not hasattr(smaller, "llf") or not hasattr(smaller, "df_resid"):
-        raise OptionError("restricted must be the results of a smaller model of the same kind.")
+        raise OptionError(
+            "restricted must be the results of a smaller model of the same kind, with a "
+            "likelihood. For a fit without one, such as iv, use wald_test on the larger model."
+        )
     y, other = full._fit.problem.y, np.asarray(smaller.model.endog)
     if full.nobs != smaller.nobs or not np.array_equal(np.sort(y), np.sort(other)):
         raise DataError(
-            "The two fits must have the same outcome on the same rows. Fit both to "
-            "data.drop(res.dropped.index), where res is the larger model."
+            "The two fits must have the same outcome on the same rows. If the larger model, res, "
+            "dropped rows, and no two rows share a label, fit both to data.drop(res.dropped.index)."
         )
     if full.bias_correction or getattr(smaller, "bias_correction", None):
         raise UnsupportedError(
-            "Corrected slopes do not maximise the likelihood. Use lr_test or wald_test."
+            "Corrected slopes do not maximise the likelihood. Use wald_test, or lr_test after "
+            "bias_correction='trace' or 'logdet'."
         )
     if not (full.converged and getattr(smaller, "converged", True)):
         raise EstimationError("A fit has not converged, so the comparison means nothing.")
@@ -120,7 +124,10 @@ def by_squares(full: "AbsorbedResults[Any]", restricted: Any) -> Comparison:
 
 def by_multiplier(full: "AbsorbedResults[Any]", restricted: Any) -> Comparison:
     if full.cov_type != "nonrobust":
-        raise UnsupportedError("Under a robust covariance, use restricted.score_test or wald_test.")
+        raise UnsupportedError(
+            "Under a robust covariance, use wald_test, or restricted.score_test(exog_extra) with "
+            "the regressors that it lacks."
+        )
     df = _restrictions(full, restricted)
     statistic = full.nobs * (1 - full.ssr / _squares(restricted))
     return Comparison(statistic, float(stats.chi2.sf(statistic, df)), df)
@@ -179,8 +186,13 @@ def _columns(extra: Any, design: Design, kept: Ints) -> Floats:
         given = list(np.transpose(extra)) if np.ndim(extra) == 2 else [extra]
     source, rows = design.source, design.rows[kept]
     columns = [source.values(each, rows, "exog_extra") for each in given]
-    if not columns or any(isinstance(each.dtype, pd.CategoricalDtype) for each in columns):
-        raise DataError("exog_extra needs columns of numbers. For a category, pass its dummies.")
+    if not columns or any(
+        each.dtype == "category" or pd.api.types.is_string_dtype(each) for each in columns
+    ):
+        raise DataError(
+            "exog_extra needs columns of numbers. For a category, pass "
+            "pd.get_dummies(column, drop_first=True)."
+        )
     out = np.transpose([as_floats(each, "exog_extra") for each in columns])
     source.refuse(~np.isfinite(out).all(axis=1), rows, "exog_extra is missing or infinite")
     return out
