@@ -15,6 +15,22 @@ from dyadic_econ import (  # type: ignore[attr-defined]  # datasets/ is outside
     errors,
     simulate,
 )
+from dyadic_econ._api import (
+    distribution_regression,
+    glm,
+    iv,
+    logit,
+    negativebinomial,
+    network_ppml,
+    ols,
+    pairwise_gmm,
+    pairwise_logit,
+    pairwise_ols,
+    ppml,
+    probit,
+    tobit,
+)
+from dyadic_econ._base import maketables_setup as _maketables_setup
 from dyadic_econ._base.coefplot import coefplot
 from dyadic_econ._base.saving import _restore, load  # noqa: F401  # saved files call _restore
 from dyadic_econ._base.tables import summary_col
@@ -38,19 +54,7 @@ from dyadic_econ.errors import DyadicError, DyadicWarning
 
 __version__ = "0.2.0"
 
-ols = DyadicOLS.from_formula
-logit = DyadicLogit.from_formula
-probit = DyadicProbit.from_formula
-ppml = DyadicPPML.from_formula
-glm = DyadicGLM.from_formula
-negativebinomial = DyadicNegativeBinomial.from_formula
-tobit = DyadicTobit.from_formula
-iv = DyadicIV.from_formula
-pairwise_gmm = PairwiseGMM.from_formula
-pairwise_logit = PairwiseLogit.from_formula
-pairwise_ols = PairwiseOLS.from_formula
-distribution_regression = DistributionRegression.from_formula
-network_ppml = NetworkPPML.from_formula
+_maketables_setup.on_import()
 
 __all__ = [
     "Band",

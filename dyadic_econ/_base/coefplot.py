@@ -7,10 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.tables import named, relabel
+from dyadic_econ._base.tables import named
+from dyadic_econ._base.term_names import (
+    coefficient_names,
+    factors_of,
+    recipe_of,
+    relabel,
+    shared_labels,
+    shared_names,
+)
 from dyadic_econ._formula.kinds import level_text
 from dyadic_econ._util.messages import check_between, check_flag, some
-from dyadic_econ._util.plotting import axis, literal
+from dyadic_econ._util.plotting import add_legend, axis, legend_entry, literal
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import OptionError, UnsupportedError
 
@@ -67,12 +75,17 @@ def coefplot(
     """
     results, legend = named(results)
     check_between("alpha", alpha, 0, 1)
-    tables, labels = [_table(each, alpha) for each in results], labels or {}
+    tables = [_table(each, alpha) for each in results]
+    renamed = shared_names(results)
+    labels = shared_labels(labels or {}, renamed)
+    spelled = pd.concat(tables)  # terms and drop may use any fit's spelling
+    spellings = {name: shown for each in renamed for name, shown in each.items()}
+    tables = [table.rename(index=names) for table, names in zip(tables, renamed, strict=True)]
     every = pd.concat(tables)
     every = every[~every.index.duplicated()]
     shown = every.drop(["Intercept", "const"], errors="ignore")
-    shown = shown if terms is None else every.loc[_pick(terms, every)]
-    shown = shown if drop is None else shown.drop(_pick(drop, every), errors="ignore")
+    shown = shown if terms is None else every.loc[_pick(terms, spelled, spellings)]
+    shown = shown if drop is None else shown.drop(_pick(drop, spelled, spellings), errors="ignore")
     if shown.empty:
         raise OptionError("There are no coefficients to draw.")
 
@@ -84,11 +97,12 @@ def coefplot(
     places = _places(list(shown["level"])) if study else np.arange(len(shown), dtype=float)
     for number, table in enumerate(tables):
         place = places + SPREAD * ((number + 0.5) / len(tables) - 0.5)
-        name = literal(legend[number] if legend else f"({number + 1})")
+        name = legend_entry(legend[number] if legend else f"({number + 1})")
         _draw(ax, place, table.reindex(shown.index), across, MARKERS[number % len(MARKERS)], name)
 
+    factors = {name: parts for each in results for name, parts in factors_of(each).items()}
     ticks = [
-        labels.get(name, level_text(level)) if study else relabel(name, labels)
+        labels.get(name, level_text(level)) if study else relabel(name, labels, factors.get(name))
         for name, level in shown["level"].items()
     ]
     _label(ax, places, [literal(tick) for tick in ticks], alpha, across)
@@ -96,7 +110,7 @@ def coefplot(
         category = literal(relabel(shown["category"].iloc[0], labels))
         (ax.set_ylabel if across else ax.set_xlabel)(category)
     if legend or len(tables) > 1:
-        ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+        add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     return ax.figure
 
 
@@ -106,13 +120,12 @@ def _table(results: Any, alpha: float) -> pd.DataFrame:
         raise UnsupportedError(
             "For a distribution regression, use res.plot() or res.at(threshold)."
         )
-    names = getattr(results.params, "index", results.model.exog_names)
     values = np.c_[results.params, results.conf_int(alpha)]
     rows = {
         name: (*row, False, re.sub(r"\[[^]]*\]", "", name), "", None)
-        for name, row in zip(map(str, names), values, strict=True)
+        for name, row in zip(coefficient_names(results), values, strict=True)
     }
-    recipe: Any = getattr(getattr(results.model, "_schema", None), "recipe", None)
+    recipe: Any = recipe_of(results)
     for term, (category, levels) in recipe.indicators().items() if recipe else ():
         order, own = list(rows), [name for name in rows if name in levels]
         zeros = _references(results, list(levels), recipe.names)
@@ -139,14 +152,14 @@ def _references(results: Any, levels: list[str], columns: list[str]) -> list[str
     return asked + [name for name, reason in why.items() if reason == "collinear"]
 
 
-def _pick(wanted: Any, table: pd.DataFrame) -> list[str]:
-    names, out = list(table.index), []
+def _pick(wanted: Any, table: pd.DataFrame, spellings: Mapping[str, str]) -> list[str]:
+    names, out = list(table.index.unique()), []
     for each in [wanted] if isinstance(wanted, str) else wanted:
         text = str(each).replace(" ", "")
         own = [n for n, term in table["term"].items() if each == n or text == term.replace(" ", "")]
         if not (found := own or [name for name in names if str(each) in name]):
             raise OptionError(f"No coefficient is called {each!r}. They are {some(names, 20)}.")
-        out += found
+        out += [spellings.get(name, name) for name in found]
     return list(dict.fromkeys(out))
 
 
@@ -172,7 +185,7 @@ def _draw(
 
 
 def _label(ax: Any, places: Floats, names: list[str], alpha: float, across: bool) -> None:
-    text = f"Estimate, with {100 * (1 - alpha):g}% interval"
+    text = literal(f"Estimate, with {100 * (1 - alpha):g}% interval")
     (ax.axvline if across else ax.axhline)(0, color="0.7", lw=0.8, zorder=0)
     edges = places.min() - 0.5, places.max() + 0.5
     if across:

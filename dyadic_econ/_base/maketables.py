@@ -1,6 +1,5 @@
 """What the maketables package reads from results, under the names that it defines."""
 
-import sys
 from typing import Any
 
 import pandas as pd
@@ -29,16 +28,6 @@ class MakeTables:
     """For the labelled results that fit returns."""
 
     _results: Any
-
-    def __getattribute__(self, name: str) -> Any:
-        # maketables takes whatever has pvalues for statsmodels' own, which has no effects, and
-        # only then looks for the hooks below. So it alone is told that there are none.
-        if (
-            name == "pvalues"
-            and sys._getframe(1).f_globals.get("__name__") == "maketables.extractors"
-        ):
-            raise AttributeError(name)
-        return super().__getattribute__(name)
 
     def _one_column(self) -> Any:
         if self._results.params.ndim > 1:

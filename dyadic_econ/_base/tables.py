@@ -1,15 +1,22 @@
 """Several results side by side."""
 
+import inspect
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from dyadic_econ._base.rendering import Summary2
+from dyadic_econ._base.digits import LegibleFormat, distinct
+from dyadic_econ._base.effect_rows import effect_rows
+from dyadic_econ._base.rendering import DEFAULT_FORMAT, Summary2
+from dyadic_econ._base.term_names import factors_of, relabel, shared_labels, shared_names
 from dyadic_econ._formula.design import Schema
 from dyadic_econ.errors import OptionError, UnsupportedError
+
+NUMERALS = {"C": 100, "XC": 90, "L": 50, "XL": 40, "X": 10, "IX": 9, "V": 5, "IV": 4, "I": 1}
 
 
 def summary_col(
@@ -20,6 +27,9 @@ def summary_col(
     **kwargs: Any,
 ) -> Summary2:
     """Put results side by side, with rows for their effects, covariance and correction.
+
+    A term or a set of effects has one row, however the formulas spell it. Effects that a fit's
+    finer effects contain are marked ``Implied``.
 
     Parameters
     ----------
@@ -32,12 +42,13 @@ def summary_col(
         Those to show, from ``res.grid.index``. By default, five across the grid.
     *args, **kwargs
         Passed to ``statsmodels.iolib.summary2.summary_col``: ``stars``, ``model_names``,
-        ``float_format``, ``info_dict``, ``regressor_order`` and so on.
+        ``float_format``, ``info_dict``, ``regressor_order`` and so on. Without a
+        ``float_format``, a number has four decimals, or more digits if it is tiny.
 
     Returns
     -------
     statsmodels.iolib.summary2.Summary
-        Print it, or call ``as_html()`` or ``as_latex()``.
+        Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
 
     Examples
     --------
@@ -51,30 +62,27 @@ def summary_col(
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels must be a dict, such as {'log(dist)': 'Distance'}.")
     results, names = named(results)
-    names = kwargs.pop("model_names", None) or (args[1] if args[1:] else None) or names
-    if names and len(names) == len(results):
-        results, names = _by_threshold(results, list(names), thresholds)
-    elif any(each.params.ndim > 1 for each in results) and not names:
-        outcomes = [str(each.model.endog_names) for each in results]
-        results, names = _by_threshold(results, outcomes, thresholds)
-    elif names:
+    options = inspect.signature(summary2.summary_col).bind(results, *args, **kwargs).arguments
+    names = options.get("model_names") or names or [str(e.model.endog_names) for e in results]
+    if len(names) != len(results):
         raise OptionError(f"model_names needs a name for each of the {len(results)} results.")
-    if args[1:]:
-        args = (args[0], names or (), *args[2:])
-    elif names:
-        kwargs["model_names"] = names
+    results, names = _by_threshold(results, list(names), thresholds)
     if not results or not all(each.params.size for each in results):
         raise UnsupportedError("A table needs results that each have a coefficient.")
-    plain = summary2.summary_col(results, *args, **kwargs)
-    table = plain.tables[0]
+    renamed = shared_names(results)
+    spellings = {name: shown for each in renamed for name, shown in each.items()}
+    options |= {"results": results, "model_names": _numbered(names)}
+    options.setdefault("float_format", LegibleFormat(DEFAULT_FORMAT))
+    if options.get("regressor_order"):
+        options["regressor_order"] = _every_spelling(options["regressor_order"], spellings)
+    plain = summary2.summary_col(**options)
+    table = _merge_rows(plain.tables[0], spellings)
     facts = [_facts(each) for each in results]
-    for column in kwargs.get("fixed_effects") or ():  # statsmodels looks only for dummies
+    for column in options.get("fixed_effects") or ():  # statsmodels looks only for dummies
         absorbed = [column in each["absorbed"] for each in facts]
-        table.loc[f"{column} FE", absorbed] = kwargs.get("fe_present", "Yes")
-    effects = dict.fromkeys(name for each in facts for name in each["effects"])
-    rows = {
-        name: ["Yes" if name in each["effects"] else "No" for each in facts] for name in effects
-    }
+        table.loc[f"{column} FE", absorbed] = options.get("fe_present", "Yes")
+    effects = effect_rows(results)
+    rows = {row.names[0]: row.cells for row in effects}
     for name in ("Covariance", "Correction", "N"):
         if name not in table.index:
             rows[name] = [each[name] for each in facts]
@@ -84,8 +92,11 @@ def summary_col(
 
     table = pd.concat([table, added])
     if labels:
-        table = table.rename(index=lambda name: relabel(name, labels))
-        table = table.rename(columns=lambda name: _relabel_column(name, labels))
+        renamed += [dict.fromkeys(row.names, row.names[0]) for row in effects]
+        texts = shared_labels(labels, renamed)
+        factors = {name: parts for each in results for name, parts in factors_of(each).items()}
+        table.index = [relabel(name, texts, factors.get(name)) for name in table.index]
+        table.columns = _numbered([_relabel_column(name, labels) for name in table.columns])
     out = Summary2()
     out.tables, out.settings, out.extra_txt = [table], plain.settings, plain.extra_txt
     out.title, out._merge_latex = plain.title, plain._merge_latex
@@ -105,16 +116,50 @@ def named(results: Any) -> tuple[list[Any], list[str]]:
     return results, names
 
 
-def relabel(name: str, labels: Mapping[str, str]) -> str:
-    """A name's label. An interaction that has none takes those of its factors."""
-    if name in labels or not any(part in labels for part in name.split(":")):
-        return labels.get(name, name)
-    return " x ".join(labels.get(part, part) for part in name.split(":"))
+def _every_spelling(order: Sequence[str], spellings: Mapping[str, str]) -> list[str]:
+    """Follow each name with its other spellings, so that ordering keeps their rows too."""
+    out = []
+    for name in order:
+        shown = spellings.get(name, name)
+        out += [shown, *(other for other, to in spellings.items() if to == shown)]
+    return list(dict.fromkeys(out))
+
+
+def _merge_rows(table: pd.DataFrame, spellings: Mapping[str, str]) -> pd.DataFrame:
+    """Move each coefficient, and the error below it, to the row of the spelling that is shown."""
+    names, cells, moved = list(table.index), table.to_numpy(object, copy=True), set()
+    for name, shown in spellings.items():
+        if name in names and shown in names:
+            source, target = names.index(name), names.index(shown)
+            cells[target : target + 2] += cells[source : source + 2]  # one of the two is blank
+            moved |= {source, source + 1}
+    kept = [row for row in range(len(names)) if row not in moved]
+    return pd.DataFrame(cells, table.index, table.columns).iloc[kept].copy()
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    """If names repeat, number the columns of each, as in 'trade IV'."""
+    if len(set(names)) == len(names):
+        return list(names)
+    seen: Counter[str] = Counter()
+    out = []
+    for name in names:
+        seen[name] += 1
+        out.append(f"{name} {_roman(seen[name])}")
+    return out
+
+
+def _roman(number: int) -> str:
+    text = ""
+    for numeral, value in NUMERALS.items():
+        times, number = divmod(number, value)
+        text += numeral * times
+    return text
 
 
 def _relabel_column(name: str, labels: Mapping[str, str]) -> str:
-    """statsmodels numbers the columns that share an outcome, as in 'trade II'."""
-    outcome, number = re.fullmatch(r"(.*?)( I+| <= \S+)?", name, re.DOTALL).groups("")  # type: ignore[union-attr]
+    """Label the outcome, and keep any threshold and number, as in 'trade <= 5 II'."""
+    outcome, number = re.fullmatch(r"(.*?)((?: <= \S+)?(?: [IVXLC]+)?)", name, re.DOTALL).groups()  # type: ignore[union-attr]
     return labels.get(name, labels.get(outcome, outcome) + number)
 
 
@@ -127,7 +172,11 @@ def _by_threshold(
         if each.params.ndim == 1:
             columns.append((each, name))
         else:
-            columns += [(view, f"{name} <= {t:.5g}") for t, view in each._table_columns(thresholds)]
+            chosen = list(each._table_columns(thresholds))
+            texts = distinct(threshold for threshold, _ in chosen)
+            columns += [
+                (view, f"{name} <= {t}") for t, (_, view) in zip(texts, chosen, strict=True)
+            ]
     return [each for each, _ in columns], [name for _, name in columns]
 
 
@@ -140,7 +189,6 @@ def effect_facts(schema: Schema) -> dict[str, list[str]]:
 
 def _facts(result: Any) -> dict[str, Any]:
     facts: dict[str, Any] = {
-        "effects": [],
         "absorbed": [],
         "cautions": [],
         "Covariance": getattr(result, "cov_type", ""),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dyadic_econ._base.saving import Saveable
 from dyadic_econ._covariance.joint import pointwise_critical_value
-from dyadic_econ._util.plotting import axis, literal, panels
+from dyadic_econ._util.plotting import add_legend, axis, legend_entry, literal, panels
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import OptionError
 
@@ -77,7 +77,9 @@ class Band(Saveable):
         for (name, part), where in zip(parts.items(), axes, strict=True):
             shared = by == "scenario" or (len(parts) > 1 and axes[0] is axes[1])
             entry = ", ".join(filter(None, [label, name])) if shared else label or self._label
-            self._draw(where, part, literal(entry), steps=by != "term" and self._ylabel != "Ratio")
+            self._draw(
+                where, part, legend_entry(entry), steps=by != "term" and self._ylabel != "Ratio"
+            )
             if by == "term" and not shared:
                 where.set_title(literal(name), fontsize=10)
             if log:
@@ -85,7 +87,7 @@ class Band(Saveable):
                 values = part[["estimate", "lower", "upper"]] if on_y else part.index
                 _log_scale(where.set_yscale if on_y else where.set_xscale, np.ravel(values))
                 where.autoscale_view()
-        axes[0].legend(frameon=False, fontsize=8)
+        add_legend(axes[0])
         return axes[0].figure
 
     def _draw(self, ax: Any, part: pd.DataFrame, label: str, steps: bool) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._base.digits import distinct
 from dyadic_econ._base.notes import Note, base_notes, cluster_facts
 from dyadic_econ._base.rendering import Summary2, frame_summary
 from dyadic_econ._base.tables import effect_facts
@@ -80,7 +81,9 @@ class Column:
         self.params, self.bse, self.tvalues, self.pvalues = (each.iloc[t][known] for each in parts)
         self.nobs, self.cov_type = results.grid["nobs"].iloc[t], results.cov_type
         self.model = SimpleNamespace(
-            endog_names=results.model.endog_names, exog_names=list(self.params.index)
+            endog_names=results.model.endog_names,
+            exog_names=list(self.params.index),
+            _schema=results.model._schema,
         )
         self._results, self._t = results, t
 
@@ -107,7 +110,7 @@ class Column:
 def summary(results: "DistributionResults", title: str | None) -> Summary2:
     grid, outcome = results.grid, results.model.endog_names
     chosen = spread(len(grid))
-    rows = [("Threshold", [f"{t:.5g}" for t in grid.index[chosen]])]
+    rows = [("Threshold", distinct(grid.index[chosen]))]
     for name in results.params:
         rows.append((name, [f"{value:.4g}" for value in results.params[name].iloc[chosen]]))
         rows.append(("", [f"({value:.3g})" for value in results.bse[name].iloc[chosen]]))

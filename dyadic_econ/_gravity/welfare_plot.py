@@ -28,7 +28,7 @@ def draw(table: pd.DataFrame, when: str, top: int | None, alpha: float, ax: Any)
         text += f", with {100 * (1 - alpha):g}% interval"
     ax.axvline(0, color="0.5", lw=0.8)
     ax.set_yticks(places, [literal(label) for label in table.index], fontsize=8)
-    ax.set(xlabel=text, ylim=(-0.7, len(table) - 0.3))
+    ax.set(xlabel=literal(text), ylim=(-0.7, len(table) - 0.3))
     ax.use_sticky_edges = False
     if len(table) < every:
         ax.set_title(f"The {len(table)} of {every} nodes that change most", fontsize=10, loc="left")

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from dyadic_econ._network.search import Search, Trial
 from dyadic_econ._network.stability import MARGIN, Region
-from dyadic_econ._util.plotting import panels
+from dyadic_econ._util.plotting import literal, panels
 from dyadic_econ._util.typing import Floats, Ints
 
 WIDEST = 3.0  # the stable region can be unbounded, and no lambda beyond this is plausible
@@ -69,6 +69,6 @@ def plot(table: pd.Series, estimates: pd.Series, alpha: float, ax: Any) -> Any:
         where.plot(estimates[term], 0, "o", color="C3")
         where.axhline(critical, color="0.5", lw=0.8, ls="--")
         top = 1.05 * np.clip(table[term].max(), critical, 4 * critical)
-        where.set(xlabel=term, ylim=(min(-0.05 * top, table[term].min()), top))
+        where.set(xlabel=literal(term), ylim=(min(-0.05 * top, table[term].min()), top))
     axes[0].set_ylabel("Scaled fall in the likelihood")
     return axes[0].figure

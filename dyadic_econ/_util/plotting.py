@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from dyadic_econ._util.markup import LATEX
 from dyadic_econ.errors import MissingExtraError, OptionError
+
+ZERO_WIDTH_SPACE = "\u200b"
 
 
 def pyplot() -> Any:
@@ -41,6 +44,21 @@ def panels(ax: Any, number: int, height: float = 2.7) -> list[Any]:
 
 
 def literal(label: Any) -> str:
-    """Keep a label from being read as mathematics."""
+    """Keep a label from being read as mathematics, or as LaTeX where that sets the text."""
     text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    return text.replace("$", r"\$")
+    settings = pyplot().rcParams
+    if settings["text.usetex"]:
+        return text.translate(LATEX)
+    return text.replace("$", r"\$") if settings["text.parse_math"] else text
+
+
+def legend_entry(label: Any) -> str:
+    """A label for a curve. matplotlib's legends skip one that opens with an underscore."""
+    text = literal(label)
+    return ZERO_WIDTH_SPACE + text if text.startswith("_") else text
+
+
+def add_legend(ax: Any, **options: Any) -> None:
+    """Draw the legend, with each entry as it was given to legend_entry."""
+    for text in ax.legend(frameon=False, fontsize=8, **options).get_texts():
+        text.set_text(text.get_text().removeprefix(ZERO_WIDTH_SPACE))
