@@ -84,11 +84,11 @@ class IVResults(OLSResults):
 
     @ssr.setter
     def ssr(self, value: float) -> None:
-        vars(self)["ssr"] = value  # the name that saved results have
+        self.__dict__["ssr"] = value  # the name that saved results have
 
     @property
     def _ssr(self) -> float:
-        return vars(self)["ssr"]
+        return self.__dict__["ssr"]
 
     @cached_property
     def rsquared(self) -> float:
