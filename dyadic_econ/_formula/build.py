@@ -13,10 +13,13 @@ from dyadic_econ._formula import checks, instruments, offsets, weights
 from dyadic_econ._formula.columns import as_floats
 from dyadic_econ._formula.design import Design, Schema
 from dyadic_econ._formula.evaluated import Evaluated
+from dyadic_econ._formula.expression import quoted
 from dyadic_econ._formula.factors import Categories, Numbers
+from dyadic_econ._formula.foreign import computed
 from dyadic_econ._formula.ids import code_columns, code_effects, code_ends
 from dyadic_econ._formula.kinds import is_single_precision
 from dyadic_econ._formula.rows import SINGLE
+from dyadic_econ._formula.size import check_length
 from dyadic_econ._formula.source import Source, as_frame
 from dyadic_econ._formula.terms import EffectTerm, Parsed, Structure, parse
 from dyadic_econ._util.grouping import compress
@@ -169,7 +172,10 @@ def from_formula(
     formula: str, data: Any, subset: Any, context: Mapping[str, Any], options: Options
 ) -> Design:
     """Evaluate a formula on the chosen rows of a frame, and keep the complete ones."""
+    check_length(formula)
     source = Source.of(data, subset)
+    by_row = {name: computed(given, data, name) for name, given in options.by_row.items()}
+    options = replace(options, by_row=by_row)
     columns = [name for name in source.frame.columns if isinstance(name, str)]
     stages = instruments.read(formula, columns, options.takes_instruments)
     parsed = stages.second if stages else parse(formula, columns)
@@ -218,7 +224,8 @@ def _outcome(left: Evaluated) -> Floats:
     for text, factor in left.factors.items():
         value, name = factor.value, factor.expression.column()
         if isinstance(value, Categories) and name is not None:
-            advice = "Convert it to numbers, or compare it, as in I(y == 'yes')."
+            example = f"I({quoted(name)} == {some(value.levels[-1:])})"
+            advice = f"Convert it to numbers, or compare it, as in {example}."
             levels = as_floats(pd.Series(value.levels), f"The outcome {name!r}", advice)
             column = np.append(levels, np.nan)[value.codes]
         elif isinstance(value, Numbers) and value.width == 1:

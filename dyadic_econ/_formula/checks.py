@@ -6,10 +6,13 @@ import numpy as np
 
 from dyadic_econ._effects.basis import GLANCE
 from dyadic_econ._formula.design import Design
+from dyadic_econ._formula.expression import quoted
 from dyadic_econ._formula.ids import Coded, doubts_about_ends
 from dyadic_econ._formula.mirrors import is_one_way, is_symmetric, same, twins
+from dyadic_econ._formula.orientation import flag_ordered_effects
 from dyadic_econ._formula.source import Source
 from dyadic_econ._formula.spelling import lookalikes
+from dyadic_econ._formula.varying_slopes import slope_advice
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.messages import count, some
@@ -40,24 +43,35 @@ def check_design(design: Design, ids: Mapping[str, Coded]) -> Design:
     source.refuse(np.isinf(design.offset), rows, "The offset is infinite", "Is it log(0)?")
     _check_magnitudes(design)
     _check_ids(design, ids)
+    flag_ordered_effects(design, ids)
     roles = {effect.term.role for effect in design.schema.effects}
     if ends and ends.directed and not ends.bipartite and is_symmetric(ends, design.y):
         design.notice(
             MirroredRowsWarning,
             "The outcome of each pair (a, b) mirrors that of (b, a), so the data look undirected "
             "but are counted twice. Standard errors by row and bias corrections are then wrong. "
-            "Use node(a, b), or versus(a, b) with one row per contest.",
+            f"Use {_spelled(design, 'node')}, or {_spelled(design, 'versus')} with one row per "
+            "contest.",
         )
     if ends and {"sender", "receiver"} <= roles and not ends.bipartite and is_one_way(ends):
         design.notice(
             MirroredRowsWarning,
             "Most pairs appear, but none in both orders. If the order of the two ends means "
-            "nothing, use node(a, b): sender and receiver effects would depend on that order.",
+            f"nothing, use {_spelled(design, 'node')}: sender and receiver effects would depend "
+            "on that order.",
         )
     if ends and "versus" in roles:
         source.refuse(ends.first == ends.second, rows, "A node plays against itself", "Drop them.")
         _flag_mirrored_contests(design, ends)
     return _drop_mirrored(design, ends) if ends and "node" in roles else design
+
+
+def _spelled(design: Design, effects: str) -> str:
+    """Other effects, as this model's caller would ask for them."""
+    if design.schema.formula is None:
+        return f"effects={effects!r}"
+    a, b = map(quoted, design.schema.structure.ends or "ab")
+    return f"sender({a}) + receiver({b})" if effects == "two-way" else f"{effects}({a}, {b})"
 
 
 @serial_blas()
@@ -81,7 +95,7 @@ def _check_ids(design: Design, ids: Mapping[str, Coded]) -> None:
     doubts, others = [], dict(ids)
     if ends and structure.ends and not ends.bipartite:
         first, second = (others.pop(name) for name in structure.ends)
-        doubts = doubts_about_ends(first, second, structure.ends)
+        doubts = doubts_about_ends(first, second, structure.ends, ends.directed)
     for name, coded in others.items():
         if coded.labels.dtype == object:
             doubts += lookalikes(coded.labels.tolist(), repr(name))
@@ -93,7 +107,7 @@ def _check_ids(design: Design, ids: Mapping[str, Coded]) -> None:
             if len(fractions) > max(20, len(design.rows) // 10):
                 raise FormulaError(
                     f"{term} gives an effect to each value of {name!r}, which looks continuous. "
-                    f"For a slope per node, write C({term.ends[0]}):{name}."
+                    + slope_advice(term.role, list(map(quoted, term.ends)), quoted(name))
                 )
 
 
@@ -123,7 +137,7 @@ def _drop_mirrored(design: Design, ends: Ends) -> Design:
     design.notice(
         MirroredRowsWarning,
         f"{count(both, 'pair')} appeared in both orders with different values; every row counts "
-        "as its own observation. For directed data, use sender() + receiver().",
+        f"as its own observation. For directed data, use {_spelled(design, 'two-way')}.",
     )
     return design
 
@@ -168,10 +182,12 @@ def check_binary(design: Design, shares: bool) -> None:
         valid |= y == 0.5
     if not valid.all():
         share = " A share between 0 and 1 needs weights=, its number of trials." if shares else ""
+        name = quoted(schema.outcome) if schema.outcome in design.source.frame else schema.outcome
+        test = "> 0" if y.min() <= 0 < y.max() else f"> {np.nanmin(y):.12g}"
         raise DataError(
             f"The outcome {schema.outcome} must be binary, 0 or 1, but takes the values "
             f"{some([float(f'{v:.6g}') for v in np.unique(y)[:6]])}; see "
-            f"{design.source.show(design.rows[~valid])}. Recode it, as in I(y > 0).{share}"
+            f"{design.source.show(design.rows[~valid])}. Recode it, as in I({name} {test}).{share}"
         )
 
 
@@ -184,7 +200,8 @@ def require_ends(ends: Ends | None, what: str) -> Ends:
     if ends is None:
         raise FormulaError(
             f"{what} needs the two ends of each row, and the model does not name them. Write "
-            "sender(a) + receiver(b) or node(a, b) in the formula, or add dyad(a, b)."
+            "sender(a) + receiver(b) or node(a, b) in the formula, or add dyad(a, b). Without "
+            "a formula, pass sender= and receiver=."
         )
     return ends
 

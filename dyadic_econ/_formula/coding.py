@@ -13,10 +13,12 @@ from formulaic.parser.types import Factor as ParsedFactor
 from formulaic.parser.types import Term as ParsedTerm
 
 from dyadic_econ._formula.factors import Column, Value
+from dyadic_econ._formula.size import MOST_CATEGORIES
 from dyadic_econ._formula.terms import Term
 from dyadic_econ._kernels import runtime
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import FormulaError
 
 Piece = tuple[tuple[str, bool], ...]  # factors, and whether each leaves out its reference level
 BLOCK = 4096  # rows copied at a time, so that they stay in cache
@@ -56,13 +58,22 @@ def code_terms(
     """The columns of each term. Every factor must be complete."""
     spanning = frozenset(text for text, value in values.items() if value.spans_intercept)
     texts = tuple(tuple(each.text for each in term.factors) for term in terms)
-    out = {}
-    for term, names, pieces in zip(terms, texts, _pieces(texts, spanning), strict=True):
+    for term, names in zip(terms, texts, strict=True):
         if (width := prod(values[text].width for text in names)) > 1:
             job = f"Making {width:,} dummies for {term.name}"
-            require_memory(job, 5.0 * rows * width + 4.0 * width**2, "Use absorb() instead.")
-        out[term.name] = [c for piece in pieces for c in _products(piece, values, term.scale, rows)]
-    return out
+            slopes = any(values[text].numbers() for text in names)  # which cannot be absorbed
+            advice = "Use fewer levels." if slopes else "Use absorb() instead."
+            size = float(min(width, 10**100))
+            require_memory(job, 5.0 * rows * size + 4.0 * size**2, advice)
+        if len(spanning.intersection(names)) > MOST_CATEGORIES:
+            raise FormulaError(
+                f"The formula passes the limit of {MOST_CATEGORIES} categories in one term. For "
+                "an effect for each combination, use absorb()."
+            )
+    return {
+        term.name: [c for piece in pieces for c in _products(piece, values, term.scale, rows)]
+        for term, pieces in zip(terms, _pieces(texts, spanning), strict=True)
+    }
 
 
 def _products(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from dyadic_econ._formula.expression import quoted
 from dyadic_econ._util.messages import some
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import DataError
@@ -51,5 +52,5 @@ def refuse_text_numbers(values: pd.Series, name: str) -> None:
         raise DataError(
             f"Column {name!r} holds numbers as text, such as {some(odd or numeric, 3)}. Convert "
             "it (see thousands=, decimal= and na_values= in pandas.read_csv), or write "
-            f"C({name}) if its values are categories."
+            f"C({quoted(name)}) if its values are categories."
         )

@@ -13,7 +13,7 @@ from formulaic.materializers.types import FactorValues
 from dyadic_econ._formula import operations, order, stateful
 from dyadic_econ._formula.columns import refuse_text_numbers
 from dyadic_econ._formula.factors import Value, as_value
-from dyadic_econ._formula.indicators import argument_names, indicators
+from dyadic_econ._formula.indicators import argument_names, argument_nodes, indicators
 from dyadic_econ._formula.kinds import NUMBERS, canonical, gaps_in, kind_of, uncategorised
 from dyadic_econ._formula.operations import Function, Operation
 from dyadic_econ._formula.scope import BUILT_IN, Scope
@@ -207,7 +207,9 @@ class Evaluation:
             function = self._scope.function(name) if name else self._visit(node.func)
 
         if function is indicators:
-            return indicators(*arguments, **options, names=argument_names(self._expression, node))
+            names = argument_names(self._expression, node)
+            spelled = tuple(map(self._expression.code, argument_nodes(node)))
+            return indicators(*arguments, **options, names=names, spelled=spelled)
         if stateful.is_stateful(function):
             return self._transform(key, function, arguments, options)
         function = operations.where if function is np.where and len(arguments) == 3 else function

@@ -13,6 +13,7 @@ import pandas as pd
 
 from dyadic_econ._effects.basis import Traits, column_size
 from dyadic_econ._formula.coding import code_terms, stack
+from dyadic_econ._formula.controls import lost_controls
 from dyadic_econ._formula.factors import Categories, Column, Numbers, Value
 from dyadic_econ._formula.kinds import Variable
 from dyadic_econ._formula.recipe import Recipe, expressions_in
@@ -20,6 +21,7 @@ from dyadic_econ._formula.rows import Factor
 from dyadic_econ._formula.scope import resolve
 from dyadic_econ._formula.source import Source
 from dyadic_econ._formula.terms import INTERCEPT, Term
+from dyadic_econ._formula.varying_slopes import check_lookups
 from dyadic_econ._util.messages import some
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, FormulaError
@@ -35,6 +37,7 @@ class Evaluated:
         if not self._size:
             raise DataError("No rows are left: the data, or the subset, are empty.")
         expressions = expressions_in(terms)
+        self._lookups = [text for term in terms for text in check_lookups(term.factors, source)]
         self._columns, self._scope = resolve(expressions.values(), source, context)
         self.factors = {
             text: Factor(each, self._columns, self._scope, source.index)
@@ -46,8 +49,10 @@ class Evaluated:
         }
 
     def remarks(self, complete: Mask, kept: Mask) -> list[str]:
-        """What the user should hear about missing values, given the rows that had no other gap."""
-        out, show, rows = [], self._source.show, self._source.chosen
+        """What the user should hear about the terms, given the rows that had no other gap."""
+        out, show, rows = [*self._lookups], self._source.show, self._source.chosen
+        values = {text: factor.value for text, factor in self.factors.items()}
+        out += lost_controls(self.terms, values, self.missing, self._source)
         for text, factor in self.factors.items():
             if (lost := self.missing[text] & complete).any():
                 out.append(

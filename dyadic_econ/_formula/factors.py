@@ -13,6 +13,7 @@ from formulaic.transforms.contrasts import Contrasts, CustomContrasts, Treatment
 from formulaic.utils.cast import as_columns
 
 from dyadic_econ._formula.columns import as_floats
+from dyadic_econ._formula.expression import quoted
 from dyadic_econ._formula.kinds import NUMBERS, canonical, kind_of, positions
 from dyadic_econ._util.messages import count, plain, some
 from dyadic_econ._util.saved import saved
@@ -100,7 +101,7 @@ class Categories:
 
     def used(self) -> "Categories":
         """Leave out the levels that no row has."""
-        counts = np.bincount(self.codes, minlength=self.width)
+        counts = np.bincount(self.codes + 1, minlength=self.width + 1)[1:]
         return self if self.listed else self.among([self.levels[k] for k in np.flatnonzero(counts)])
 
     def base(self) -> int | None:
@@ -189,7 +190,7 @@ def as_value(result: Any, text: str, rows: int) -> Value:
     if not isinstance(columns, dict):
         values = _series(columns, text, rows)
         if kind_of(values) in NUMBERS or values.dtype.kind in "mMc":
-            advice = f"Convert it, or write C({text})."
+            advice = f"Convert it, or write C({text if '(' in text else quoted(text)})."
             return Numbers({text: as_floats(values, f"Column {text!r}", advice)})
         return replace(_code(values), text=text)
 

@@ -33,6 +33,7 @@ class Effect:
 
     term: EffectTerm
     labels: pd.Index
+    unordered: tuple[str, ...] = ()  # two of its columns, if they name one level in either order
 
     @property
     def kind(self) -> Kind:
@@ -98,13 +99,15 @@ def crossed(columns: Sequence[Coded]) -> Coded:
     return Coded(codes, pd.RangeIndex(codes.max(initial=-1) + 1))
 
 
-def doubts_about_ends(first: Coded, second: Coded, names: Sequence[str]) -> list[str]:
+def doubts_about_ends(
+    first: Coded, second: Coded, names: Sequence[str], takes_bipartite: bool = False
+) -> list[str]:
     """Why two columns of nodes may fail to name the same node in the same way."""
     if first.labels.dtype == second.labels.dtype != object:
         return []
     one, other = first.labels.tolist(), second.labels.tolist()
     where = " and ".join(map(repr, names))
-    return lookalikes(one + other, where) or mismatched_ends(one, other, names)
+    return lookalikes(one + other, where) or mismatched_ends(one, other, names, takes_bipartite)
 
 
 def together(first: Coded, second: Coded) -> tuple[Coded, Coded]:
@@ -156,7 +159,8 @@ def code_effects(
     """Number the levels of every effect term."""
     effects, parts = [], []
     for term in structure.effects:
-        columns = _columns(term, ids)
+        unordered = structure.unordered(term)
+        columns = _columns(term, ids, unordered)
         codes, members = columns[0].codes, [np.arange(len(columns[0].labels))]
         for column in columns[1:]:
             codes = codes * len(column.labels)
@@ -169,19 +173,24 @@ def code_effects(
             labels = columns[0].labels.rename(names[0])
         else:
             labels = pd.MultiIndex([column.labels for column in columns], members, names=names)
-        effect = Effect(term, labels)
+        effect = Effect(term, labels, unordered)
         effects.append(effect)
         parts.append((effect.kind, list(codes.reshape(-1, rows)), len(labels)))
     return tuple(effects), Layout.stack(rows, parts)
 
 
-def _columns(term: EffectTerm, ids: Mapping[str, Coded]) -> list[Coded]:
+def _columns(term: EffectTerm, ids: Mapping[str, Coded], unordered: tuple[str, ...]) -> list[Coded]:
     """A term's columns; with two ends, the rows of the first end and then of the second."""
+    by = {name: ids[name] for name in term.by}
+    if unordered:
+        first, second = together(*(ids[name] for name in unordered))
+        for name, pick in zip(unordered, (np.minimum, np.maximum), strict=True):
+            by[name] = Coded(pick(first.codes, second.codes), first.labels)
     if len(term.ends) < 2:
-        return [ids[name] for name in term.columns]
+        return [*(ids[name] for name in term.ends), *by.values()]
     first, second = together(ids[term.ends[0]], ids[term.ends[1]])
-    by = [Coded(np.tile(ids[name].codes, 2), ids[name].labels) for name in term.by]
-    return [Coded(np.r_[first.codes, second.codes], first.labels), *by]
+    twice = [Coded(np.tile(column.codes, 2), column.labels) for column in by.values()]
+    return [Coded(np.r_[first.codes, second.codes], first.labels), *twice]
 
 
 def _flag_other_type(name: str, fitted: pd.Index, given: pd.Index) -> None:
@@ -213,6 +222,11 @@ def recode_effects(
                     refuse_lost(level, f"the labels of {name!r}")
                 if (place < 0).all():
                     _flag_other_type(name, level, ids[name].labels)
+            if effect.unordered:  # both columns have the same levels, in the same order
+                one, other = (
+                    len(names) - len(term.by) + term.by.index(n) for n in effect.unordered
+                )
+                found[one], found[other] = np.sort([found[one], found[other]], axis=0)
             if len(found) > 1:
                 found = [effect.labels.get_indexer(pd.MultiIndex(levels, found))]
             known &= found[0] >= 0

@@ -1,6 +1,7 @@
 """fixest's i(): a column for each level of a category, perhaps times a number."""
 
 import ast
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -33,11 +34,23 @@ class Indicators(Categories):
         return [] if self.times is None else [self.times]
 
     def missing(self) -> Mask:
-        return super().missing() | (False if self.times is None else np.isnan(self.times))
+        if self.times is None:
+            return super().missing()
+        # Where the number is zero, so is every column: the never treated need no event time.
+        return (super().missing() & (self.times != 0)) | np.isnan(self.times)
 
     def take(self, rows: Ints) -> "Indicators":
         times = None if self.times is None else self.times[rows]
         return replace(self, codes=self.codes[rows], times=times)
+
+    def among(self, levels: Sequence[Any]) -> Categories:
+        """A level that is not among these makes its row missing, whatever the number."""
+        out = super().among(levels)
+        assert isinstance(out, Indicators)
+        unseen = (out.codes < 0) & (self.codes >= 0)
+        if self.times is None or not unseen.any():
+            return out
+        return replace(out, times=np.where(unseen, np.nan, self.times))
 
     def differs(self, other: Value) -> Mask:
         assert isinstance(other, Indicators)
@@ -49,7 +62,10 @@ class Indicators(Categories):
         out = super().used()
         assert isinstance(out, Indicators)
         informative = out.codes if out.times is None else out.codes[out.times != 0]
-        found = np.isin(find_levels(out.levels, self.references), informative)
+        places = find_levels(out.levels, self.references)
+        found = np.isin(places, informative)
+        if found.any():  # it sets the base, and another may be the code of the never treated
+            found = (places >= 0) & np.isin(places, out.codes)
         if absent := list(compress(self.references, ~found)):
             present = [out.levels[code] for code in np.unique(informative)]
             other = f", with {self.names[-1]} other than zero" if self.names[1:] else ""
@@ -63,7 +79,11 @@ class Indicators(Categories):
         return find_levels(self.levels, self.references)
 
     def base(self) -> int | None:
-        return int(self._places()[0]) if self.references else 0 if self.spans_intercept else None
+        if not self.references:
+            return 0 if self.spans_intercept else None
+        places = self._places()
+        informative = self.codes if self.times is None else self.codes[self.times != 0]
+        return int(places[np.isin(places, informative).argmax()])
 
     def columns(self, reduced: bool) -> list[Column]:
         left_out = list(self._places()) if self.references else [0] * reduced
@@ -78,9 +98,15 @@ class Indicators(Categories):
 
 
 def indicators(
-    factor_var: Any, var: Any = None, ref: Any = None, *, names: tuple[str, ...] = (), **more: Any
+    factor_var: Any,
+    var: Any = None,
+    ref: Any = None,
+    *,
+    names: tuple[str, ...] = (),
+    spelled: tuple[str, ...] = (),
+    **more: Any,
 ) -> Indicators:
-    """The formula's i(). Evaluation supplies the names."""
+    """The formula's i(). Evaluation supplies the arguments' names, and their code for hints."""
     if more:
         raise FormulaError(
             f"i() has no option {some(more)}. To bin levels or keep some, change the column first, "
@@ -91,9 +117,11 @@ def indicators(
         if np.ndim(var) != 1 and not isinstance(var, Categories):
             raise FormulaError("The second argument of i() is a column. For a level, write ref=.")
         if isinstance(var, Categories) or kind_of(canonical(pd.Series(var))) not in NUMBERS:
+            reference = "" if ref is None else f", ref={plain(ref)!r}"
+            category = spelled[-1] if isinstance(var, Categories) else f"C({spelled[-1]})"
             raise FormulaError(
                 f"The second argument of i() must be numbers or truth values. For a category, "
-                f"write i({names[0]}, ref=...):C({names[-1]})."
+                f"write i({spelled[0]}{reference}):{category}."
             )
         times = as_floats(canonical(pd.Series(var)), names[-1])
     several = np.ndim(ref) or isinstance(ref, set | frozenset)
@@ -110,13 +138,18 @@ def indicators(
     )
 
 
+def argument_nodes(call: ast.AST) -> list[ast.expr]:
+    """The code of the category and the number in a call to i(); empty for any other code."""
+    if not isinstance(call, ast.Call) or called(call) != "i":
+        return []
+    given = dict(zip(ARGUMENTS, call.args, strict=False)) | {k.arg: k.value for k in call.keywords}
+    return [given[name] for name in ARGUMENTS if name in given]
+
+
 def argument_names(expression: Expression, call: ast.AST) -> tuple[str, ...]:
     """How a call to i() spells its category and its number; empty for any other code."""
-    if not isinstance(call, ast.Call) or called(call) != "i":
-        return ()
-    given = dict(zip(ARGUMENTS, call.args, strict=False)) | {k.arg: k.value for k in call.keywords}
     out = []
-    for node in (given[name] for name in ARGUMENTS if name in given):
+    for node in argument_nodes(call):
         text = expression.name(node) or ast.unparse(node)
         for placeholder, name in reversed(expression.quoted.items()):
             text = text.replace(placeholder, name)

@@ -1,30 +1,22 @@
 """Refuse formulas that formulaic would read as something else than their author means."""
 
-from collections.abc import Iterator, Sequence
+import ast
 from typing import Any
 
-from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode
 
+from dyadic_econ._formula.expression import BACKTICKS, SPELLING, Expression
+from dyadic_econ._formula.size import nodes
 from dyadic_econ.errors import FormulaError
 
 # Some factors, and what to say if all of them turn out to be measures.
 Doubt = tuple[set[str], str]
 
 
-def _nodes(tree: Any) -> Iterator[ASTNode]:
-    if isinstance(tree, ASTNode):
-        yield tree
-        for argument in tree.args:
-            yield from _nodes(argument)
-
-
-def check(formula: str, columns: Sequence[str]) -> list[Doubt]:
+def check(tree: Any, formula: str) -> list[Doubt]:
     """Raise on a misreading. Return the cases that only the factors' values can judge."""
-    context = {"__formulaic_variables_available__": list(columns)}
-    tree = DefaultFormulaParser().get_ast(formula, context=context)
     if isinstance(tree, ASTNode) and tree.operator.symbol == "~" and len(tree.args) == 2:
-        if any(node.operator.symbol != ":" for node in _nodes(tree.args[0])):
+        if any(node.operator.symbol != ":" for node in nodes(tree.args[0])):
             outcome = formula.split("~")[0].strip()
             raise FormulaError(
                 f"A formula needs one outcome before '~', and does no arithmetic in {outcome!r}. "
@@ -32,15 +24,47 @@ def check(formula: str, columns: Sequence[str]) -> list[Doubt]:
             )
         tree = tree.args[1]
     doubts = []
-    for node in _nodes(tree):
+    known: dict[ASTNode, Any] = {}
+    for node in nodes(tree):
         symbol = node.operator.symbol
-        # A dot stands for columns that only the whole formula can list.
-        if len(node.args) != 2 or symbol in "+|~" or any(not n.args for n in _nodes(node)):
+        if len(node.args) != 2 or symbol in "+|~":
             continue
-        left, right = ([{f.expr for f in t.factors} for t in side.to_terms()] for side in node.args)
+        sides = [_terms(side, known) for side in node.args]
+        if any(side is None for side in sides):
+            continue
+        left, right = ([set(map(_code, term.factors)) for term in side] for side in sides)
         _check_operator(symbol, left, right)
         doubts += _doubts(symbol, left, right)
-    return doubts
+    return [({_text(code) for code in factors}, text) for factors, text in doubts]
+
+
+def _terms(side: Any, known: dict[ASTNode, Any]) -> Any:
+    """An operand's terms; None if it has a dot, whose columns only the whole formula can list."""
+
+    def found(part: Any) -> Any:
+        return known[part] if isinstance(part, ASTNode) else part.to_terms()
+
+    for node in reversed(list(nodes(side, skip=known))):
+        parts = list(map(found, node.args))
+        listed = parts and all(part is not None for part in parts)
+        known[node] = node.operator.to_terms(*parts) if listed else None
+    return found(side)
+
+
+def _code(factor: Any) -> str:
+    """A factor as a hint's arithmetic must spell it."""
+    each = Expression.of(factor)
+    if each.bare:
+        return each.code(each.tree)
+    loose = isinstance(each.tree, ast.BinOp | ast.UnaryOp | ast.Compare)
+    return f"({each.text})" if loose else each.text
+
+
+def _text(code: str) -> str:
+    """The text of the factor that _code spelled."""
+    if name := BACKTICKS.fullmatch(code):
+        return name[1]
+    return code[1:-1] if code[0] + code[-1] == "()" else code
 
 
 def _spelled(side: list[set[str]]) -> str:
@@ -67,9 +91,11 @@ def _check_operator(symbol: str, left: list[set[str]], right: list[set[str]]) ->
         for term in right:
             if term not in left and term - {"1"}:
                 name = ":".join(sorted(term))
+                numbers = [t for t in left if not any(f.split("(")[0] in SPELLING for f in t)]
+                difference = f"{_spelled(numbers[-1:]) or 1} - {_spelled([term])}"
                 raise FormulaError(
                     f"In a formula, '- {name}' removes a term, and {name} is not among those "
-                    f"before it. For arithmetic, write I(x - {name}) or I(1 - {name})."
+                    f"before it. For arithmetic, write I({difference})."
                 )
     elif symbol == "/" and left == [{"1"}]:
         name = _spelled(right)
@@ -81,7 +107,7 @@ def _check_operator(symbol: str, left: list[set[str]], right: list[set[str]]) ->
             name, power = ":".join(sorted(a)), min(b)
             raise FormulaError(
                 f"In a formula, {name}{symbol}{power} is {name} crossed with itself, which is "
-                f"{name} again. For a power, write I({name}**{power})."
+                f"{name} again. For a power, write I({_spelled([a])}**{power})."
             )
         if symbol in (":", "*") and shared - {"1"}:
             raise FormulaError(_no_square(min(shared), symbol))

@@ -80,9 +80,10 @@ def complete_pairs(
         values[zeros[0]] = 1
     first_end, second_end, names = found[first.codes], found[second.codes], labels.to_numpy(object)
     parts, added = [], False
+    advice = "Name the periods with time=" if time is None else "Keep one row in each period"
     for rows in periods:
         ends = Ends(first_end[rows], second_end[rows], names, directed, False)
-        i, j, part = _complete(ends, values.iloc[rows].reset_index(drop=True), zeros)
+        i, j, part = _complete(ends, values.iloc[rows].reset_index(drop=True), zeros, advice)
         added |= len(i) > len(np.unique(ends.cell_keys()))
         keys = pd.DataFrame({a: labels[i], b: labels[j]})
         if time is not None:
@@ -120,12 +121,12 @@ def _outcomes(values: pd.DataFrame, outcome: str | list[str] | None) -> list[str
 
 
 def _complete(
-    ends: Ends, values: pd.DataFrame, zeros: list[str]
+    ends: Ends, values: pd.DataFrame, zeros: list[str], advice: str
 ) -> tuple[Ints, Ints, pd.DataFrame]:
     """The two ends of every pair in one period, and its values."""
     if not ends.directed:
         ends, values = _merge_mirrors(ends, values)
-    refuse_repeated(ends, "complete_pairs", "Name the periods with time=")
+    refuse_repeated(ends, "complete_pairs", advice)
     size = ends.size
     position = np.full((size, size), -1)
     position[ends.first, ends.second] = np.arange(len(values))

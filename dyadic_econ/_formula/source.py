@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._formula.foreign import as_array, computed, is_expression
 from dyadic_econ._formula.subset import chosen_rows
 from dyadic_econ._util.messages import count, some, suggestion
 from dyadic_econ._util.saved import Lost, State, first_lost, refuse_lost, saved
@@ -53,7 +54,10 @@ class Source:
     @classmethod
     def of(cls, data: Any, subset: Any = None) -> "Source":
         frame = as_frame(data)
-        everything, subset = np.arange(len(frame)), subset(frame) if callable(subset) else subset
+        everything = np.arange(len(frame))
+        if callable(subset) and not is_expression(subset):
+            subset = _call_subset(subset, frame)
+        subset = computed(subset, data, "subset")
         return cls(
             frame, everything if subset is None else chosen_rows(frame.index, subset), everything
         )
@@ -126,6 +130,13 @@ class Source:
             raise DataError(f"{problem} in {self.show(rows[bad])}. {advice}".strip())
 
 
+def _call_subset(function: Any, frame: pd.DataFrame) -> Any:
+    try:
+        return function(frame)
+    except Exception as error:  # the caller's code may raise anything
+        raise DataError(f"The function for subset failed on a pandas frame: {error!r}") from error
+
+
 def _misread_file(frame: pd.DataFrame, name: str) -> str:
     """Say so if a missing column's name is inside a long header, or among the first rows."""
 
@@ -162,8 +173,7 @@ def take(values: pd.Series, rows: Ints) -> pd.Series:
 
 
 def _as_series(given: Any, what: str) -> pd.Series:
-    if "polars" in type(given).__module__:
-        given = given.to_numpy()
+    given = as_array(given, what)
     if not isinstance(given, pd.Series | pd.Index | pd.api.extensions.ExtensionArray | list):
         given = np.asarray(given)
         given = given[:, 0] if given.ndim == 2 and given.shape[1] == 1 else given

@@ -51,14 +51,18 @@ def lookalikes(labels: Sequence[Any], where: str) -> list[str]:
     return [text] if found else []
 
 
-def mismatched_ends(first: Sequence[Any], second: Sequence[Any], names: Sequence[str]) -> list[str]:
+def mismatched_ends(
+    first: Sequence[Any], second: Sequence[Any], names: Sequence[str], takes_bipartite: bool
+) -> list[str]:
     """A warning's text if the two ends hold different types, and so can name no common node."""
     one, other = (set(map(_held, set(map(type, labels)))) for labels in (first, second))
     text = (
         f"{names[0]!r} holds {' and '.join(sorted(one))} but {names[1]!r} holds "
         f"{' and '.join(sorted(other))}, so ids of different types count as different nodes. "
-        "Give both one type. If the two ends are different things, pass bipartite=True."
+        "Give both one type."
     )
+    if takes_bipartite:
+        text += " If the two ends are different things, pass bipartite=True."
     return [text] if one != other else []
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._formula.columns import as_floats, is_number
+from dyadic_econ._formula.foreign import as_array
 from dyadic_econ._util.messages import count, warn
 from dyadic_econ._util.typing import Ints
 from dyadic_econ.errors import DataError, DataWarning
@@ -14,8 +15,8 @@ MEANING = "subset must be a true or false value for each row, or labels of rows.
 
 
 def chosen_rows(index: pd.Index, subset: Any) -> Ints:
+    subset = as_array(subset, "subset")
     try:
-        subset = subset.to_numpy() if "polars" in type(subset).__module__ else subset
         rows = pd.Series(np.arange(len(index)), index).loc[_as_mask(subset, len(index))]
     except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
         raise DataError(MEANING) from error

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -14,19 +14,13 @@ from formulaic.errors import FormulaicError
 from formulaic.formula import SimpleFormula
 from formulaic.parser.algos.tokenize import tokenize
 
-from dyadic_econ._formula import misreadings
+from dyadic_econ._formula import misreadings, size, varying_slopes
+from dyadic_econ._formula.expression import SPELLING as SPELLING
+from dyadic_econ._formula.expression import Expression as Expression
+from dyadic_econ._formula.expression import called as called
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import FormulaError
 
-SPELLING = {
-    "sender": "sender(a)",
-    "receiver": "receiver(b)",
-    "node": "node(a, b)",
-    "versus": "versus(a, b)",
-    "dyad": "dyad(a, b)",
-    "absorb": "absorb(c) or absorb(a, b)",
-}
-BACKTICKS = re.compile(r"`([^`]*)`")
 ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2}
 
 
@@ -63,6 +57,12 @@ class Structure:
         named = [column for term in self.effects for column in term.columns]
         return list(dict.fromkeys([*(self.ends or ()), *named]))
 
+    def unordered(self, term: EffectTerm) -> tuple[str, ...]:
+        """The two ends, if a term crosses them and node() says that their order means nothing."""
+        symmetric = any(each.role == "node" for each in self.effects)
+        ends = tuple(name for name in term.by if name in (self.ends or ()))
+        return ends if symmetric and len(ends) == 2 else ()
+
     @classmethod
     def of(cls, terms: Sequence[EffectTerm]) -> "Structure":
         """Check that the terms agree about the ends."""
@@ -85,85 +85,6 @@ class Structure:
         effects = tuple(dict.fromkeys(term for term in terms if term.role != "dyad"))
         effects = tuple(sorted(effects, key=lambda term: not term.ends))
         return cls(effects, (*first, *second) if first and second else None, not undirected)
-
-
-@saved("expression")
-@dataclass(frozen=True)
-class Expression:
-    """A factor's Python code, with backticks and Q("...") read as names."""
-
-    text: str
-    bare: bool  # whether the text is just a name, however odd
-
-    @classmethod
-    def of(cls, factor: Any) -> "Expression":
-        return cls(factor.expr, factor.eval_method.value == "lookup")
-
-    @cached_property
-    def quoted(self) -> dict[str, str]:
-        """The name in backticks that each placeholder in the tree stands for."""
-        names = [] if self.bare else dict.fromkeys(BACKTICKS.findall(self.text))
-        return {f"_quoted_{number}": name for number, name in enumerate(names)}
-
-    @cached_property
-    def tree(self) -> ast.expr:
-        if self.bare:
-            return ast.Name(self.text, ast.Load())
-        short = {name: placeholder for placeholder, name in self.quoted.items()}
-        code = BACKTICKS.sub(lambda match: short[match[1]], self.text)
-        return ast.parse(code.strip(), mode="eval").body
-
-    def name(self, node: ast.AST) -> str | None:
-        """The variable that a node stands for, if it is nothing more."""
-        if isinstance(node, ast.Name):
-            return self.quoted.get(node.id, node.id)
-        if called(node) == "Q" and isinstance(node, ast.Call) and len(node.args) == 1:
-            argument = node.args[0]
-            return str(argument.value) if isinstance(argument, ast.Constant) else None
-        return None
-
-    def column(self) -> str | None:
-        """The column of a factor that is x or C(x, ...)."""
-        tree = self.tree
-        wrapped = called(tree) == "C" and isinstance(tree, ast.Call) and tree.args
-        return self.name(tree.args[0] if isinstance(tree, ast.Call) and wrapped else tree)
-
-    @cached_property
-    def _free(self) -> list[ast.AST]:
-        """The tree's nodes, less the names that a lambda or a comprehension binds."""
-        nodes = list(ast.walk(self.tree))
-        local = {n.arg for n in nodes if isinstance(n, ast.arg)}
-        local |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-        return [n for n in nodes if not (isinstance(n, ast.Name) and n.id in local)]
-
-    @cached_property
-    def functions(self) -> list[str]:
-        """The names that the code calls."""
-        calls = [n for n in self._free if isinstance(n, ast.Call) and n.func in self._free]
-        return list(dict.fromkeys(filter(None, map(called, calls))))
-
-    @cached_property
-    def variables(self) -> list[str]:
-        """The other names that the code reads."""
-        callees = [n.func for n in self._free if isinstance(n, ast.Call) and called(n)]
-        names = (self.name(n) for n in self._free if n not in callees)
-        return list(dict.fromkeys(name for name in names if name is not None))
-
-    @cached_property
-    def keywords(self) -> set[str | None]:
-        return {node.arg for node in self._free if isinstance(node, ast.keyword)}
-
-    @cached_property
-    def tables(self) -> set[str | None]:
-        """The names in which the code looks rows up, as gdp is in gdp[a] and in a.map(gdp)."""
-        found = []
-        for node in self._free:
-            match node:
-                case ast.Call(ast.Attribute(_, "map" | "isin" | "replace"), [table, *_]):
-                    found.append(table)
-                case ast.Subscript(ast.Attribute(table, "loc") | table, ast.Name()):
-                    found.append(table)
-        return {self.name(table) for table in found}
 
 
 @saved("term")
@@ -196,15 +117,11 @@ class Parsed:
     doubts: list[misreadings.Doubt]
 
 
-def called(node: ast.AST) -> str | None:
-    """The name of the function, if the node is a plain call."""
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
-
-
 def parse(formula: str, columns: Sequence[str]) -> Parsed:
     """Read a formula, given the columns that a dot may stand for."""
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, as in 'y ~ x', not {type(formula)}.")
+    size.check_length(formula)
     return _parse(formula, tuple(columns) if "." in formula else ())
 
 
@@ -212,8 +129,10 @@ def parse(formula: str, columns: Sequence[str]) -> Parsed:
 def _parse(formula: str, columns: tuple[str, ...]) -> Parsed:
     try:
         text = _brace_chains(formula)
-        parsed = Formula(text, _context={"__formulaic_variables_available__": list(columns)})
-        return _split(parsed, formula, misreadings.check(text, columns))
+        tree = size.checked_tree(text, columns)
+        context = {"__formulaic_variables_available__": list(columns)}
+        parsed = Formula(text, _parser=size.PARSER, _context=context)
+        return _split(parsed, formula, misreadings.check(tree, formula))
     except FormulaError:
         raise
     except (FormulaicError, SyntaxError, TypeError, LookupError, RuntimeError, ValueError) as error:
@@ -223,6 +142,8 @@ def _parse(formula: str, columns: tuple[str, ...]) -> Parsed:
 
 def _brace_chains(formula: str) -> str:
     """Put x.groupby(a).shift(1) in braces, since formulaic ends a factor at its first call."""
+    if not re.search(r"[)\]`]\.", formula):  # which spares a long formula a slow pass
+        return formula
     chains: list[tuple[int, int]] = []
     for before, token in pairwise(tokenize(formula)):
         first, start, last = (
@@ -237,7 +158,7 @@ def _brace_chains(formula: str) -> str:
 
 
 def _caret_hint(formula: str) -> str:
-    found = re.search(r"(\w+)\s*\^\s*([A-Za-z_]\w*)", formula)
+    found = re.search(r"\b(\w+)\s*\^\s*([A-Za-z_]\w*)", formula)
     if not found:
         return ""
     a, b = found.groups()
@@ -276,6 +197,7 @@ def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt]) -> Parsed
 def _effect(term: Any, after_bar: bool) -> EffectTerm | None:
     expressions = [Expression.of(factor) for factor in term.factors]
     calls = [each for each in expressions if called(each.tree) in SPELLING]
+    varying_slopes.refuse_among_effects(expressions, after_bar)
     for each in expressions:
         _refuse_misplaced(each)
     if not calls and not after_bar:

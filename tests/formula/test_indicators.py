@@ -89,7 +89,7 @@ def test_the_callers_function_wins_but_a_loop_variable_does_not(frame):
         ("i(year, treated, ref=2003)", "no row that is kept has the reference 2003"),
         ("i(year, treated, ref='2002')", "reference '2002'"),
         ("i(year, 2002)", "write ref="),
-        ("i(year, group)", r"ref=\.\.\.\):C\(group\)"),
+        ("i(year, group)", r"i\(year\):C\(group\)"),
         ("i(year, bin=2)", "no option 'bin'"),
         ("i(year, 1 / z)", "infinite"),
         ("log(i)", "no column 'i'"),

@@ -1,0 +1,108 @@
+"""Recognise fixest's varying slopes, such as pair[t], which Python would read as a lookup.
+
+A term goes in. Out comes a refusal or a warning that spells the same model with dummies.
+"""
+
+import ast
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._formula.columns import as_floats, is_number
+from dyadic_econ._formula.expression import SPELLING, Expression, called, quoted
+from dyadic_econ._formula.source import Source
+from dyadic_econ.errors import FormulaError
+
+
+def refuse_among_effects(factors: Sequence[Expression], after_bar: bool) -> None:
+    """Refuse square brackets on an effect, inside one, or after the bar."""
+    for factor in factors:
+        if (found := _subscript(factor)) is None:
+            continue
+        effects = [called(tree) in SPELLING for tree in (found.value, *(f.tree for f in factors))]
+        if after_bar or any(effects) or called(found.value) == "C":
+            raise FormulaError(_refusal(factors, factor, found))
+
+
+def check_lookups(factors: Sequence[Expression], source: Source) -> Iterator[str]:
+    """Judge one column of the data indexed by others. It is a real lookup in y[reverse_row]."""
+    for factor in factors:
+        found, columns = factor.tree, source.frame.columns
+        if not isinstance(found, ast.Subscript) or factor.name(found.value) not in columns:
+            continue
+        if not any(factor.name(node) in columns for node in ast.walk(found.slice)):
+            continue
+        name = factor.name(found.slice)
+        rows = None if name is None else _rows_named(source.column(name, source.chosen))
+        if rows is not None and 2 * rows > len(source.chosen):
+            continue
+        table = source.column(factor.name(found.value), source.chosen)
+        if rows == 0 or isinstance(found.slice, ast.List | ast.Tuple) or not is_number(table):
+            lookup = f" To look up rows by their position, use I({factor.text})." if rows else ""
+            raise FormulaError(_refusal(factors, factor, found) + lookup)
+        yield (
+            f"{factor.text} looks up rows of the data by their position, and is not fixest's "
+            f"varying slope. {_spelling(factors, factor, found)} If you mean the lookup, use "
+            f"I({factor.text})."
+        )
+
+
+def slope_advice(role: str, ends: Sequence[str], slope: str) -> str:
+    """How to give each node of an effect term its own slope."""
+    if len(ends) == 1:
+        return f"For a slope per node, write C({ends[0]}):{slope}."
+    sign = "-" if role == "versus" else "+"
+    return (
+        f"For a slope per node, write I({slope} * (1 * ({ends[0]} == n) {sign} ({ends[1]} == n))) "
+        "for each node's label n."
+    )
+
+
+def _subscript(factor: Expression) -> ast.Subscript | None:
+    """The brackets of pair[t], of sender(a)[t] or of absorb(pair[t])."""
+    tree = factor.tree
+    inner = tree.args if isinstance(tree, ast.Call) and called(tree) in SPELLING else [tree]
+    return next((node for node in inner if isinstance(node, ast.Subscript)), None)
+
+
+def _rows_named(key: pd.Series) -> int:
+    """How many different rows a column names by position; zero if it holds anything else."""
+    if not is_number(key):
+        return 0
+    values = np.unique(as_floats(key.dropna(), ""))
+    return len(values) if np.isin(values, np.arange(len(key))).all() else 0
+
+
+def _refusal(factors: Sequence[Expression], factor: Expression, found: ast.Subscript) -> str:
+    return (
+        f"{factor.text} is a varying slope, and slopes cannot be absorbed. "
+        f"{_spelling(factors, factor, found)}"
+    )
+
+
+def _spelling(factors: Sequence[Expression], factor: Expression, found: ast.Subscript) -> str:
+    key = found.slice
+    keys = key.elts if isinstance(key, ast.List | ast.Tuple) else [key]
+    slopes = [
+        factor.code(k) if factor.name(k) or called(k) else f"I({factor.code(k)})" for k in keys
+    ]
+    groups, effect = [], []
+    for each in factors:
+        tree = found.value if each.tree is found else each.tree
+        role = called(tree) or ""
+        arguments = tree.args if isinstance(tree, ast.Call) and role in (*SPELLING, "C") else [tree]
+        arguments = arguments[:1] if role == "C" else arguments
+        arguments = [found.value if node is found else node for node in arguments]
+        names = [
+            quoted(str(node.value)) if isinstance(node, ast.Constant) else each.code(node)
+            for node in arguments
+        ]
+        if role in ("node", "versus") and len(names) == 2 and slopes:
+            return slope_advice(role, names, slopes[0])
+        groups += [f"C({name})" for name in names]
+        effect.append(f"{role if role in SPELLING else 'absorb'}({', '.join(names)})")
+    terms = [":".join([*groups, slope]) for slope in slopes]
+    if not isinstance(key, ast.List):  # double brackets ask for the slopes alone
+        terms.append(":".join(effect))
+    return f"For a slope per level, write {' + '.join(terms)} in its place, before any bar."
