@@ -213,7 +213,6 @@ class PPMLResults(AbsorbedResults[M]):
         >>> de.ppml(world.formula, world.draw(seed=0)).fit().percent_effects().columns.tolist()
         ['percent', 'lower', 'upper']
         """
-        self._require_plain("percent_effects")
         values, columns = np.c_[self.params, self.conf_int(alpha)], ["percent", "lower", "upper"]
         if theta is not None:
             values = np.c_[values, -values[:, [0, 2, 1]] / check_between("theta", theta, 0, np.inf)]

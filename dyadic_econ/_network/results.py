@@ -383,6 +383,13 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
             "With spillovers a regressor moves other flows too: use res.impacts()."
         )
 
+    def percent_effects(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: a slope leaves out the spillovers. Use ``impacts``."""
+        raise UnsupportedError(
+            "percent_effects would leave out this model's spillovers. Use counterfactual() or "
+            "impacts()."
+        )
+
     def lr_test(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: this is a pseudo-likelihood."""
         raise UnsupportedError("Network PPML has no true likelihood. Use wald_test and conf_int.")
