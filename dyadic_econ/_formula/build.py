@@ -144,6 +144,7 @@ class _Builder:
                 offset=named["offset"],
                 exposure=named["exposure"],
                 weighted=any(name in options.by_row for name in weights.PRECISIONS),
+                precision_column=weights.precision_column(options.by_row),
                 population_columns=weights.population_columns(options.by_row),
                 row_notes=(*weights.describe(options.by_row), *notes),
                 **schema,

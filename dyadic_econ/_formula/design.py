@@ -58,6 +58,7 @@ class Schema:
     offset_terms: Recipe | None = None  # the formula's offset(x)
     endogenous: tuple[str, ...] = ()  # some of the names
     instruments: tuple[str, ...] = ()
+    precision_column: str | None = None  # that of weights=, if it had a name
     first_stage: Recipe | None = None  # makes the exogenous regressors and the instruments
 
     @property

@@ -35,7 +35,7 @@ ARRAYS = np.ndarray | pd.Series | pd.DataFrame | pd.Index | pd.api.extensions.Ex
 def caller_namespace(eval_env: int | Mapping[str, Any]) -> Mapping[str, Any]:
     """The names visible to whoever called the function that calls this one."""
     if isinstance(eval_env, EvalEnvironment):
-        return eval_env.namespace
+        return ChainMap(eval_env.namespace)  # patsy's own is no Mapping
     if isinstance(eval_env, Mapping):
         return eval_env
     frame = inspect.currentframe()

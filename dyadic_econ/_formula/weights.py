@@ -40,6 +40,10 @@ def _name(value: Any) -> Any:
     return value if isinstance(value, str) else getattr(value, "name", None) or None
 
 
+def precision_column(given: Mapping[str, Any]) -> str | None:
+    return next((_name(given[key]) for key in PRECISIONS if key in given), None)
+
+
 def population_columns(given: Mapping[str, Any]) -> tuple[str | None, ...]:
     """The name of each weight that enters averages, or None if it was a bare array."""
     return tuple(_name(given[key]) for key in ("freq_weights", "sampling_weights") if key in given)

@@ -12,10 +12,10 @@ from dyadic_econ._formula.source import Source
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._glm.scenarios import refuse_unidentified
 from dyadic_econ._gravity.domestic import KEEP, shock_cautions
-from dyadic_econ._gravity.keywords import explains_elasticities
 from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.welfare import GeneralEquilibrium, Slopes
 from dyadic_econ._gravity.world import Assumptions, World, periods, worlds
+from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.messages import check_choice, some
 from dyadic_econ._util.parallel import one_at_a_time

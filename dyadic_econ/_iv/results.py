@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from dyadic_econ._base.intruders import calling_module
 from dyadic_econ._base.notes import Note, announce
 from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._base.wrapper import DyadicResults
@@ -75,35 +76,17 @@ class IVResults(OLSResults):
 
     @property
     def ssr(self) -> float:
-        """Not available, since ``anova_lm`` would test with it. Use ``mse_resid * df_resid``."""
-        raise Unavailable(
-            "Two-stage least squares does not minimise the sum of squares, so tests that compare "
-            "ssr, as anova_lm and compare_f_test do, are not valid. Use wald_test. For the sum "
-            "itself, use res.mse_resid * res.df_resid."
-        )
+        """The weighted sum of squared residuals, which these estimates do not minimise."""
+        if calling_module(("statsmodels.stats.anova", "statsmodels.regression.")):
+            raise UnsupportedError(
+                "Two-stage least squares does not minimise the sum of squares, so tests that "
+                "compare ssr, as anova_lm and compare_f_test do, are not valid. Use wald_test."
+            )
+        return self.__dict__["ssr"]
 
     @ssr.setter
     def ssr(self, value: float) -> None:
         self.__dict__["ssr"] = value  # the name that saved results have
-
-    @property
-    def _ssr(self) -> float:
-        return self.__dict__["ssr"]
-
-    @cached_property
-    def rsquared(self) -> float:
-        """The share of variation explained, by the effects too. It can be negative."""
-        return self.ess / self._total if self._total > 0 else np.nan
-
-    @property
-    def ess(self) -> float:
-        """The total sum of squares, less that of the residuals."""
-        return self._total - self._ssr
-
-    @property
-    def mse_resid(self) -> float:
-        """The weighted sum of squared residuals, over ``df_resid``."""
-        return self._ssr / self.df_resid if self.df_resid > 0 else np.nan
 
     def remove_data(self) -> None:
         """Drop everything with a value per row. Summaries, tests and predictions still work."""
@@ -170,7 +153,7 @@ class IVResults(OLSResults):
             raise UnsupportedError("sargan needs more instruments than endogenous regressors.")
         self._ignores_covariance("sargan")
         left = self._squares(self.resid.to_numpy(), first.problem.x[:, first.columns])[0]
-        statistic = self.nobs * (1 - left / self._ssr)
+        statistic = self.nobs * (1 - left / self.ssr)
         return Comparison(statistic, float(stats.chi2.sf(statistic, df)), df)
 
     @cached_property
@@ -179,7 +162,7 @@ class IVResults(OLSResults):
         problem = self._fit.problem
         if not self.model._schema.effects:
             return self.rsquared
-        return 1 - self._ssr / self._squares(problem.y - problem.offset, problem.x[:, :0])[0]
+        return 1 - self.ssr / self._squares(problem.y - problem.offset, problem.x[:, :0])[0]
 
     def _no_likelihood(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: this does not minimise the sum of squares. Use ``wald_test``."""

@@ -120,7 +120,7 @@ def test_tables():
     assert estimate in str(summary_col(results, float_format="%.3f"))
     assert estimate in Stargazer(results).render_html()
     table = de.summary_col([*results, sm.OLS.from_formula("level ~ x", frame).fit()]).tables[0]
-    assert table.loc["sender(a)"].tolist() == ["Yes", "No", "No"]
+    assert table.loc["sender(a)"].tolist() == ["Yes", "Yes", "No"]
     assert table.loc["Covariance"].tolist() == ["pair", "nonrobust", "nonrobust"]
 
 

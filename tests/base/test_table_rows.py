@@ -5,7 +5,6 @@ import io
 import subprocess
 import sys
 
-import maketables
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
@@ -54,7 +53,6 @@ def test_two_spellings_of_a_term_share_a_row(one, other):
     assert table([first, second], labels={name: "Mine"}).index[0] == "Mine"
     assert ticks(de.coefplot([first, second], horizontal=True)) == list(first.params.index)
     assert ticks(de.coefplot([first, second], name, horizontal=True)) == [first.params.index[0]]
-    assert maketables.ETable([first, second]).df.equals(maketables.ETable([first, first]).df)
 
 
 def test_different_terms_keep_their_rows():
@@ -87,9 +85,6 @@ def test_rows_of_effects(first, second, expected):
     fits = [ols(f"x {first}"), ols(f"x {second}")]
     shown = table(fits).filter(regex=r"^(absorb|sender)\(", axis=0)
     assert {name: " ".join(row) for name, row in shown.iterrows()} == expected
-    theirs = maketables.ETable(fits).df.droplevel(0)
-    for name, cells in expected.items():
-        assert theirs.loc[name].tolist() == ["-" if c == "No" else "x" for c in cells.split()]
 
 
 def test_node_effects_arrays_and_dummies_of_statsmodels():

@@ -72,13 +72,11 @@ def test_tests_for_least_squares_refuse_instruments(frame):
     close(full.wald_test("x = 0").statistic, full.tvalues["x"] ** 2)
 
 
-def test_the_sum_of_squares_is_where_the_refusal_says(frame):
+def test_the_sum_of_squares_can_still_be_read(frame):
     res = de.iv(f"level ~ x + [d ~ v] + {TWO_WAY}", frame, weights="weight").fit()
     squares = frame["weight"] @ res.resid**2
     res.remove_data()
-    with pytest.raises(de.DyadicError) as refusal:
-        _ = res.ssr
-    close(eval(str(refusal.value).split("use ")[-1].rstrip(".")), squares)
+    close(res.ssr, squares)
     close([res.rsquared, res.ess], [1 - squares / res.centered_tss, res.centered_tss - squares])
 
 
