@@ -13,6 +13,7 @@ from dyadic_econ._covariance import quadruples
 from dyadic_econ._covariance.dependence import Clustered, Groups, Independent, Lagged
 from dyadic_econ._covariance.hac import KERNELS, NORMS, Nearby, default_bandwidth
 from dyadic_econ._covariance.options import Request
+from dyadic_econ._covariance.orientation import depend_on_order, looks_undirected
 from dyadic_econ._covariance.sandwich import Covariance
 from dyadic_econ._effects.layout import EffectSet, Layout
 from dyadic_econ._effects.projection import rank
@@ -42,7 +43,11 @@ def bind(request: Request, design: Design, rows: Ints, slopes: int, df_resid: fl
     """Set the covariance up for these rows of the design."""
     binder = _Binder(request, design, rows, slopes, df_resid)
     covariance = binder.builders.get(request.name, binder.independent)()
+    if request.quadruples:
+        binder.flag_order("A pairwise model's quadruples")
     cautions = (*binder.cautions, *covariance.cautions)
+    if request.options.get("information") == "observed":
+        covariance = replace(covariance, label=f"{covariance.label}, observed")
     if request.quadruples:
         covariance = quadruples.halved(covariance, binder.ends())
     if request.small_sample:
@@ -50,7 +55,12 @@ def bind(request: Request, design: Design, rows: Ints, slopes: int, df_resid: fl
         covariance = replace(covariance, label=label, factor=1.0, small_sample=True, floored=True)
     psd = check_flag("psd", request.options.get("psd", False))
     return replace(
-        covariance, psd=psd, options=binder.options, cautions=cautions, rows=binder.each_row
+        covariance,
+        psd=psd,
+        options=binder.options,
+        cautions=cautions,
+        rows=binder.each_row,
+        observed=request.observed,
     )
 
 
@@ -124,6 +134,32 @@ class _Binder:
                 self.cautions += lookalikes(column.labels.tolist(), what[0].lower() + what[1:])
         return coded
 
+    def flag_order(self, what: str) -> None:
+        """Caution against telling the two ends apart, where their order may mean nothing."""
+        named = any(term.ends for term in self.design.schema.structure.effects)
+        if self.design.ends and not named and looks_undirected(self.ends()):
+            self.cautions.append(
+                f"No pair appears in both orders, so the rows look undirected, but {what} depend "
+                "on which end is listed first. If that order means nothing, write node(a, b) in "
+                "the formula, or use cov_type='dyadic'."
+            )
+
+    def flag_groups_by_end(self, groupings: list[Ints]) -> None:
+        if self.design.ends is None:
+            return
+        ends = self.ends()
+        if ends.directed and any(term.ends for term in self.design.schema.structure.effects):
+            return
+        if not any(depend_on_order(groups, ends) for groups in groupings):
+            return
+        if ends.directed:
+            self.flag_order("these clusters")
+        else:
+            self.cautions.append(
+                "The rows are undirected, but these clusters depend on which end is listed first, "
+                "and so part rows that share a node or a pair. Use cov_type='dyadic' or 'pair'."
+            )
+
     def independent(self) -> Covariance:
         factor = self.nobs / self.df_resid if self.name == "HC1" else 1.0
         return Covariance(self.name, self.name, self.each_row, factor)
@@ -135,6 +171,7 @@ class _Binder:
             dependence, unit = Clustered([Groups.of(ends.pair_keys())]), "pair"
         elif self.name == "twoway" and ends.directed:
             dependence, unit = Clustered.two_way(ends.first, ends.second), "cluster"
+            self.flag_order("twoway errors")
         else:
             dependence, unit = Clustered.dyadic(ends), "node"
         clusters = dependence.fewest
@@ -175,6 +212,7 @@ class _Binder:
     def cluster(self) -> Covariance:
         given = _groupings(self.options["groups"])
         codes = [self.ids(each, "The cluster id").codes for each in given]
+        self.flag_groups_by_end(codes)
         dependence = Clustered.two_way(*codes) if codes[1:] else Clustered([Groups.of(codes[0])])
         factor = 1.0
         if self.corrected():
@@ -245,6 +283,7 @@ class _Binder:
             Lagged(Groups(codes[None], len(places)), places, maxlags),
             self._lag_factor(size),
             clusters=size,
+            **self.for_effects({"unit": units}),
             notes=(f"Covariance: Newey-West within each unit ({detail}).", *notes),
         )
 
@@ -269,6 +308,7 @@ class _Binder:
         kernel, norm, bandwidth = options["kernel"], options["norm"], options["bandwidth"]
         check_choice("kernel", kernel, KERNELS)
         check_choice("norm", norm, NORMS)
+        self.flag_order("HAC errors")
         codes, used = compress(np.r_[ends.first, ends.second])
         first, second = codes.reshape(2, -1)
         ends = replace(ends, first=first, second=second, labels=ends.labels[used])

@@ -11,6 +11,7 @@ import patsy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
+from dyadic_econ._base.labels import in_order, is_labelled, weights_by_name
 from dyadic_econ._covariance.joint import two_sided_pvalue
 from dyadic_econ._util.messages import some, warn
 from dyadic_econ._util.typing import Floats
@@ -20,9 +21,10 @@ from dyadic_econ.errors import CovarianceWarning, EstimationError, OptionError, 
 def restrictions(
     given: Any, names: Sequence[str], omitted: Mapping[str, str]
 ) -> tuple[Floats, Floats]:
-    """Read R and q in R @ params = q from text, a dict, a matrix or a pair."""
+    """Read R and q in R @ params = q from text, a dict, a matrix, a frame or a pair."""
     if not names:
         raise EstimationError("The model has no coefficients to test.")
+    given = _by_label(given, names, omitted)
     try:
         try:
             found = patsy.DesignInfo(list(names)).linear_constraint(given)
@@ -35,6 +37,19 @@ def restrictions(
             f"The coefficients are {some(names, 20)}."
         ) from error
     return np.asarray(found.coefs), np.ravel(found.constants)
+
+
+def _by_label(given: Any, names: Sequence[str], omitted: Mapping[str, str]) -> Any:
+    """Put the columns of R in the order of the names, and q in the order of R's rows."""
+    if not (isinstance(given, tuple) and len(given) == 2):
+        return weights_by_name(given, names, omitted)
+    rows, values = given
+    if isinstance(rows, pd.DataFrame) and isinstance(values, pd.Series):
+        if set(values.index) == set(rows.index) and values.index.is_unique:
+            values = values[rows.index]
+        elif is_labelled(values.index) and is_labelled(rows.index):
+            values = in_order(values, rows.index, "q")
+    return weights_by_name(rows, names, omitted), values
 
 
 def _respelled(given: Any, names: Sequence[str]) -> Any:
@@ -75,6 +90,9 @@ class WaldTests(LikelihoodModelResults):
         other: Any = None,
     ) -> Any:
         """The covariance of the parameters, or of ``r_matrix @ params``."""
+        names = self.model.exog_names
+        r_matrix, other = (weights_by_name(each, names, self.omitted) for each in (r_matrix, other))
+        cov_p = in_order(cov_p, names, "cov_p")
         if scale is not None and cov_p is None:
             if self.cov_type == "nonrobust":
                 cov_p = scale * self.normalized_cov_params
@@ -92,22 +110,25 @@ class WaldTests(LikelihoodModelResults):
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test each linear restriction on its own, as in statsmodels: ``t_test("x = -1")``."""
         rows, values = self._restrictions(r_matrix)
+        df, cov_p = self._degrees(rows), in_order(cov_p, self.model.exog_names, "cov_p")
         test = LikelihoodModelResults.t_test(
-            self._for(rows), (rows, values), cov_p=cov_p, use_t=use_t
+            self._with_fewest(df), (rows, values), cov_p=cov_p, use_t=use_t
         )
-        if self.small_sample and test.distribution == "t" and len(rows) > 1:
-            test.df_denom = df = np.array([self._for(row[None]).df_resid_inference for row in rows])
-            test.dist_args, test.pvalue = (df,), two_sided_pvalue(test.tvalue, df)
+        if df is not None and test.distribution == "t" and len(rows) > 1:
+            test.df_denom, test.dist_args = df, (df,)
+            test.pvalue = two_sided_pvalue(test.tvalue, df)
         return test
 
-    def _for(self, rows: Floats) -> "WaldTests":
-        """These results, with the fewest degrees of freedom among the terms of a test."""
-        if not self.small_sample:
+    def _degrees(self, rows: Floats) -> Floats | None:
+        """With small_sample, the degrees of freedom of each linear combination."""
+        raise NotImplementedError
+
+    def _with_fewest(self, df: Floats | None) -> "WaldTests":
+        """These results, with the fewest degrees of freedom among the restrictions of a test."""
+        if df is None:
             return self
         single = copy.copy(self)
-        single.df_resid_inference = float(
-            self.df_resid_inference[rows.any(axis=0)].min(initial=np.inf)
-        )
+        single.df_resid_inference = float(df.min(initial=np.inf))
         return single
 
     def wald_test(
@@ -137,7 +158,11 @@ class WaldTests(LikelihoodModelResults):
                 warn(CovarianceWarning, f"{message}, so the joint test is unreliable.")
         options = {"use_f": use_f, "df_constraints": df_constraints, "scalar": scalar is not False}
         return LikelihoodModelResults.wald_test(
-            self._for(rows), (rows, values), cov_p=cov_p, invcov=invcov, **options
+            self._with_fewest(self._degrees(rows)),
+            (rows, values),
+            cov_p=in_order(cov_p, self.model.exog_names, "cov_p"),
+            invcov=invcov,
+            **options,
         )
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:

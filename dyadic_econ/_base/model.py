@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -11,6 +10,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
+from dyadic_econ._base.intruders import calling_module
+from dyadic_econ._base.labels import in_order
 from dyadic_econ._base.saving import Saveable
 from dyadic_econ._base.unavailable import ExplainsAbsence
 from dyadic_econ._covariance.options import Request
@@ -232,16 +233,17 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
     def _settle(self, fit: F, rows: Ints, columns: Ints, converged: bool) -> Self:
         """Adopt a fit, and return the model for its results.
 
-        Fits that converge agree on the rows and columns, so their results can share this model.
-        One that stopped early may not have found them all, and gets a copy.
+        A model keeps its first converged fit, and later ones that agree with it on the rows and
+        columns share the model. Any other gets a copy, so that earlier results stay as they are.
         """
-        if converged or self._data.fit is None:
+        if self._data.fit is None:
             self._adopt(rows, columns)
-            self._stored = replace(self._data, fit=fit)
-        if converged:
-            return self
+            if converged:
+                self._stored = replace(self._data, fit=fit)
         model = copy.copy(self)
         model._adopt(rows, columns)
+        if converged and model._stored is self._stored:
+            return self
         model._stored = replace(model._data, fit=fit)
         return model
 
@@ -280,13 +282,13 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
 
     def _refuse_diagnostics(self) -> None:
         """statsmodels' diagnostics refit on exog, and offer no other place to stop them."""
-        caller = sys._getframe(2).f_globals.get("__name__", "")
+        caller = calling_module(REFITTING)
         if caller == "statsmodels.stats.anova":
             raise UnsupportedError(
                 "anova_lm cannot take this model apart term by term. Use res.wald_test_terms(), or "
                 "compare two fits with anova_lm(restricted, full)."
             )
-        if caller.startswith(REFITTING) and not self._is_plain_regression():
+        if caller and not self._is_plain_regression():
             raise UnsupportedError(
                 f"{caller} would use the regressors without the effects, weights or offset, and so "
                 "describe another model. Add the terms that you want to test to the formula and "
@@ -325,7 +327,17 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
                 "With sampling_weights the information is not the scores' variance, so "
                 "cov_type='nonrobust' is not valid. Use 'HC0', or a clustered covariance."
             )
+        if "information" in request.options:
+            self._check_information(request.options["information"])
         return request
+
+    def _check_information(self, kind: str) -> None:
+        if self._takes_instruments:
+            raise UnsupportedError("iv has no likelihood, and so no information to choose.")
+        if kind == "expected" and (self._family.extra_names or self._family.numerical):
+            raise UnsupportedError(
+                "This model has only the observed information. Leave information='expected' out."
+            )
 
     def _check_fit(self, maxiter: Any, tol: Any, unknown: Mapping[str, Any]) -> None:
         valid = list(inspect.signature(self.fit).parameters)[:-1]
@@ -338,8 +350,8 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
 
     def _vector(self, params: Any, what: str = "params") -> Floats:
         """Read a value for each parameter in exog_names."""
-        if isinstance(params, pd.Series) and set(self._names) <= set(params.index):
-            params = params[self._names]
+        if isinstance(params, pd.Series):
+            params = in_order(params, self._names, what)
         try:
             vector = np.array(params, dtype=float).reshape(len(self._names))
         except (TypeError, ValueError):
@@ -352,7 +364,7 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         """Read starting values for every column; those of omitted columns may be left out."""
         if isinstance(start_params, pd.Series) and set(start_params.index) <= set(self._columns):
             start_params = start_params.reindex(self._columns, fill_value=0.0).to_numpy()
-        if np.size(start_params) == len(self._columns):
+        if np.size(start_params) == len(self._columns):  # mere starts, so any labels will do
             start_params = pd.Series(np.ravel(start_params), self._columns)
         given = pd.Series(self._vector(start_params, "start_params"), self._names)
         return given.reindex(self._columns, fill_value=0.0).to_numpy()

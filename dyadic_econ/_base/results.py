@@ -20,6 +20,7 @@ from dyadic_econ._base.notes import (
     covariance_notes,
     node_facts,
 )
+from dyadic_econ._base.percent import percent_effects
 from dyadic_econ._base.refittable import M, Refittable
 from dyadic_econ._base.rendering import Summary, Summary2, frame_summary
 from dyadic_econ._base.tables import effect_facts
@@ -28,7 +29,9 @@ from dyadic_econ._covariance.applied import Applied, degrees_of_freedom
 from dyadic_econ._covariance.leverage import Adjusted
 from dyadic_econ._covariance.options import Request
 from dyadic_econ._covariance.sandwich import UNCHOSEN, Covariance, Estimate, blank, touched
+from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.scores import Scores
+from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.messages import check_between, check_choices, check_count, check_flag, some
 from dyadic_econ._util.saved import State, saved
 from dyadic_econ._util.typing import Floats, Ints
@@ -36,6 +39,7 @@ from dyadic_econ.errors import CovarianceWarning, UnsupportedError
 
 # What statsmodels keeps on results for itself, and what it derives from the covariance.
 STATSMODELS_STATE = ("_cache", "_data_attr", "_data_in_cache", "bse", "tvalues", "pvalues")
+NEGLIGIBLE_TERM = 0.01  # a term with this share of another's error adds 1e-4 of its variance
 SLIM = {"Dep. Variable", "Model", "Covariance Type", "No. Observations", "Effective Clusters"}
 SLIM |= {"R-squared", "Adj. R-squared", "Pseudo R-squared", "Bias Correction"}
 
@@ -117,7 +121,8 @@ class BaseResults(Refittable[M, R], WaldTests):
 
         So with ``freq_weights``, a row holds one copy's influence times the root of its count.
         """
-        index, influence, mix = self._index, self._data.influence, self._mix()
+        observed = self.cov_kwds.get("information") == "observed"
+        index, influence, mix = self._index, self._influence(observed), self._mix()
         return pd.DataFrame(
             self._data.covariance.rows.spread(influence if mix is None else influence @ mix.T),
             index,
@@ -151,6 +156,10 @@ class BaseResults(Refittable[M, R], WaldTests):
 
     def _labelled_params(self) -> pd.Series:
         return pd.Series(self.params, self.model.exog_names)
+
+    def _estimator_options(self) -> dict[str, Any]:
+        """The constraints, or the correction with its options, that gave these estimates."""
+        return {}
 
     def _refit_options(self) -> dict[str, Any]:
         return {"start_params": self._labelled_params()}
@@ -195,16 +204,37 @@ class BaseResults(Refittable[M, R], WaldTests):
     def _keep(self) -> None:
         hasattr(self, "llf")
 
-    def _scores(self) -> Scores:
+    def _scores(self, observed: bool) -> Scores:
         raise NotImplementedError
+
+    def _influence(self, observed: bool) -> Floats:
+        return self._data.influence
 
     def _mix(self) -> Floats | None:
         """Under constraints, the matrix that turns the free slopes into all of them."""
         return None
 
     def _applied(self) -> Applied:
-        data = self._data
-        return Applied(data.covariance, self._scores(), data.influence, data.adjusted)
+        return self._apply(self._data.covariance, self._data.adjusted)
+
+    def _apply(self, covariance: Covariance, adjusted: Adjusted | None = None) -> Applied:
+        observed = covariance.observed
+        return Applied(covariance, self._scores(observed), self._influence(observed), adjusted)
+
+    def _degrees(self, rows: Floats) -> Floats | None:
+        """A combination has its own effective clusters. Without the data, its terms' fewest."""
+        if not self.small_sample:
+            return None
+        parts = np.abs(rows) * np.nan_to_num(self.bse)
+        terms = parts >= NEGLIGIBLE_TERM * parts.max(axis=1, keepdims=True)
+        df = np.where(terms & (rows != 0), self.df_resid_inference, np.inf).min(axis=1)
+        mixed = np.count_nonzero(rows, axis=1) > 1
+        if mixed.any() and self._stored is not None:
+            mix = self._mix()
+            free = rows[mixed] if mix is None else rows[mixed] @ mix
+            with serial_blas():
+                df[mixed] = degrees_of_freedom(self._applied().effective_clusters(free))
+        return df
 
     def _model_covariance(self) -> Floats:
         raise NotImplementedError
@@ -212,10 +242,14 @@ class BaseResults(Refittable[M, R], WaldTests):
     def _covariance_notes(self, name: str) -> list[Note]:
         return []
 
+    def _information_notes(self, request: Request) -> list[Note]:
+        return []
+
     def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
         free = self._data.influence.shape[1] - getattr(self, "k_extra", 0)
         covariance = bind(request, self._design, self._data.rows, free, self.df_resid)
         notes = covariance_notes(covariance, self._covariance_notes(request.name))
+        notes += self._information_notes(request)
         adjusted, self._counts, self.small_sample = None, None, request.small_sample
         mix = self._mix()
         if request.name == "nonrobust":
@@ -223,7 +257,7 @@ class BaseResults(Refittable[M, R], WaldTests):
             invalid = ~(matrix.diagonal() > 0) & (True if mix is None else mix.any(axis=1))
             estimate = Estimate(blank(matrix, invalid), invalid, False)
         else:
-            applied = Applied(covariance, self._scores(), self._data.influence).with_leverage()
+            applied = self._apply(covariance).with_leverage()
             estimate, adjusted, alone = applied.estimate(), applied.adjusted, applied.alone
             self._counts = applied.effective_clusters(mix)
             if mix is not None:
@@ -265,6 +299,38 @@ class BaseResults(Refittable[M, R], WaldTests):
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Wald confidence intervals at level ``1 - alpha``."""
         return super().conf_int(check_between("alpha", alpha, 0, 1)).reshape(-1, 2)
+
+    @explains_elasticities
+    def percent_effects(self, theta: float | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Under a log link, the change in the mean, in percent, when a regressor rises by one.
+
+        This is ``100 * (exp(b) - 1)``, with all else held fixed. It suits a dummy. The
+        coefficient of a logarithm is already an elasticity.
+
+        Parameters
+        ----------
+        theta : float, optional
+            The trade elasticity. With it, the table also has the change in a tariff factor that
+            would move the flow as much, ``100 * (exp(-b / theta) - 1)``. So a regressor that
+            raises trade equals a tariff cut, which is negative.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``percent``, ``lower`` and ``upper`` for each regressor. With ``theta``, also
+            ``tariff_equivalent``, ``tariff_lower`` and ``tariff_upper``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> world = de.simulate.trade_world(nodes=20, years=4)
+        >>> de.ppml(world.formula, world.draw(seed=0)).fit().percent_effects().columns.tolist()
+        ['percent', 'lower', 'upper']
+        """
+        estimates = pd.DataFrame(np.c_[self.params, self.conf_int(alpha)], self.model.exog_names)
+        return percent_effects(getattr(self.model, "_family", None), estimates, theta)
 
     def _table_facts(self) -> dict[str, Any]:
         return {

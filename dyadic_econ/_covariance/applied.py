@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyadic_econ._covariance.dependence import Clustered, Dependence, column_sums
+from dyadic_econ._covariance.dependence import Clustered, Dependence, column_sums, product
 from dyadic_econ._covariance.leverage import Adjusted, Hat
 from dyadic_econ._covariance.sandwich import Covariance, Estimate, blank
+from dyadic_econ._covariance.unseen import Unseen, lone_levels, warn_of_losses
 from dyadic_econ._kernels import runtime, sums
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.typing import Floats, Mask
@@ -71,17 +72,19 @@ class Applied:
         return self.adjusted.alone if self.adjusted else np.zeros(self.plain.shape[1], dtype=bool)
 
     def lone_levels(self) -> Mask:
-        """The effects whose rows are all in one block, as far as the covariance looks."""
-        layout, covariance = self.scores.layout, self.covariance
-        if not self.adjusted:
-            return np.zeros(layout.size, dtype=bool)
-        blocks = (covariance.for_effects or covariance.dependence).blocks()
-        if not isinstance(blocks, Clustered):
-            copies = np.ones(layout.rows) if blocks.copies is None else blocks.copies
-            return layout.total(copies, signed=False) == 1
-        block, last = blocks.groupings[0].codes[0], np.zeros(layout.size, dtype=np.intp)
-        last[layout.codes] = block
-        return ~np.isin(np.arange(layout.size), layout.codes[last[layout.codes] != block])
+        """The effects that have no error: those of one row, or with leverage, of one block."""
+        covariance = self.covariance
+        if covariance.name == "nonrobust":
+            return np.zeros(self.scores.layout.size, dtype=bool)
+        return lone_levels(self.scores, self._for_effects if self.adjusted else covariance.rows)
+
+    @property
+    def _for_effects(self) -> Dependence:
+        return self.covariance.for_effects or self.covariance.dependence
+
+    @cached_property
+    def unseen(self) -> Unseen:
+        return Unseen(self.scores, self._for_effects, self.covariance.rows)
 
     def estimate(self) -> Estimate:
         """The slopes' covariance. Those that are alone are NaN, but do not count as invalid."""
@@ -95,8 +98,8 @@ class Applied:
 
     def effective_clusters(self, mix: Floats | None = None) -> Floats:
         """Carter, Schnepel and Steigerwald's count, for each slope or each of mix @ slopes."""
-        impact = self.scores.impact if mix is None else self.scores.impact @ mix.T
-        return self.count(self.covariance.dependence, impact, self.scores.own_squares)[1]
+        scores = self.scores if mix is None else self.scores.mixed(mix)
+        return self.count(self.covariance.dependence, scores.impact, scores.own_squares)[1]
 
     def _shares(self, impact: Floats, scale: Floats, out: Floats) -> Floats:
         """Sum what each row adds to the variance of an estimate, if the model is true."""
@@ -136,20 +139,30 @@ class Applied:
         own, partner = projection * s[:, None], None
         if self._is_one_sided:
             partner = projection * self.scores.s[:, None] + self.plain @ jacobian
-        variance = covariance.of_functions(own, self.influence, jacobian, slopes, diagonal, partner)
-        if not self.adjusted:
+        misses = covariance.name != "nonrobust" and projection.any() and self.unseen.matters
+        restored = self.unseen.restored(projection) if misses else projection[:0]
+        variance = covariance.of_functions(
+            own, self.influence, jacobian, slopes, restored, diagonal, partner
+        )
+        if not (self.adjusted or misses):
             return Uncertainty(variance, np.full(len(variance), np.inf))
         through = self.scores.impact @ jacobian
+        if misses:
+            in_cells, exact = (product(p, p, True) for p in self.unseen.under_the_model(projection))
+            warn_of_losses(in_cells, exact, self._variance(projection + through))
         if alone.any():
             unknown = self._variance(self.scores.impact[:, alone] @ jacobian[alone])
             lost = unknown > UNKNOWN_SHARE * self._variance(projection + through)
             variance = np.where(lost, np.nan, variance) if diagonal else blank(variance, lost)
         if not covariance.small_sample:
             return Uncertainty(variance, np.full(len(variance), np.inf))
-        return Uncertainty(variance, degrees_of_freedom(self._clusters(projection, through)))
+        return Uncertainty(variance, degrees_of_freedom(self.clusters_of(projection, through)))
 
-    def _clusters(self, projection: Floats, through: Floats) -> Floats:
-        """Where the two parts have different clusters, Satterthwaite's rule combines them."""
+    def clusters_of(self, projection: Floats, through: Floats) -> Floats:
+        """The effective clusters of functions, from their impact through the effects and slopes.
+
+        Where the two parts have different clusters, Satterthwaite's rule combines them.
+        """
         covariance = self.covariance
         if covariance.for_effects is None:
             return self.count(covariance.dependence, projection + through)[1]

@@ -8,7 +8,9 @@ from scipy import sparse
 
 from dyadic_econ._covariance.applied import UNKNOWN_SHARE, Applied, Uncertainty, degrees_of_freedom
 from dyadic_econ._covariance.dependence import Dependence
-from dyadic_econ._util.typing import Floats
+from dyadic_econ._covariance.unseen import warn_of_losses
+from dyadic_econ._util.progress import track
+from dyadic_econ._util.typing import Floats, Mask
 
 BATCH = 4_000_000  # numbers in one working array
 
@@ -24,12 +26,17 @@ def quadratic(matrix: Floats, weights: sparse.csr_array) -> Floats:
 
 
 def of_combinations(
-    applied: Applied, projection: Floats, mix: sparse.csr_array, jacobian: Floats, slopes: Floats
+    applied: Applied,
+    projection: Floats,
+    lone: Mask,
+    mix: sparse.csr_array,
+    jacobian: Floats,
+    slopes: Floats,
 ) -> Uncertainty:
     """For functions whose influence is s * (projection @ mix') + influence @ jacobian.
 
-    The covariance is a robust one, and the rules are those of Applied.of_functions. A function has
-    the fewest degrees of freedom among its effects and the slopes.
+    The covariance is a robust one, and the rules are those of Applied.of_functions. lone marks the
+    columns of projection that belong to effects without an error.
     """
     covariance, through = applied.covariance, sparse.csr_array(jacobian.T)
 
@@ -47,18 +54,37 @@ def of_combinations(
     else:
         psi, weights = np.c_[own, applied.influence], sparse.hstack([mix, through], "csr")
         variance = covariance.factor * variance_of(covariance.dependence, psi, weights)
-    if (alone := applied.alone).any():
-        impact = applied.scores.impact[:, alone]
-        unknown = quadratic(impact.T * applied.scores.variance @ impact, through[:, alone])
-        whole = np.c_[projection, applied.scores.impact]
-        total = quadratic(
-            whole.T * applied.scores.variance @ whole, sparse.hstack([mix, through], "csr")
-        )
+    scores, alone, unseen = applied.scores, applied.alone, applied.unseen
+    lost = abs(mix) @ lone > 0
+    if alone.any() or unseen.matters:
+        whole = np.c_[projection, scores.impact]
+        total = quadratic(whole.T * scores.variance @ whole, sparse.hstack([mix, through], "csr"))
+    if unseen.matters:
+        restored = unseen.restored(projection)
+        variance += quadratic(restored.T @ restored, mix)
+        in_cells, exact = (quadratic(p.T @ p, mix) for p in unseen.under_the_model(projection))
+        warn_of_losses(in_cells[~lost], exact[~lost], total[~lost])
+    if alone.any():
+        impact = scores.impact[:, alone]
+        unknown = quadratic(impact.T * scores.variance @ impact, through[:, alone])
         variance[unknown > UNKNOWN_SHARE * total] = np.nan
-
-    df = np.full(len(variance), np.inf)
+    variance[~(variance > 0) | lost] = np.nan
+    df = np.full(len(variance), 1.0 if covariance.small_sample else np.inf)
     if covariance.small_sample:
-        counts = applied.count(covariance.for_effects or covariance.dependence, projection)[1]
-        np.fmin.at(df, mix.nonzero()[0], counts[mix.nonzero()[1]])
-        df = degrees_of_freedom(np.fmin(df, applied.effective_clusters().min(initial=np.inf)))
-    return Uncertainty(np.where(variance > 0, variance, np.nan), df)
+        chosen = np.flatnonzero(~np.isnan(variance))
+        df[chosen] = _degrees(applied, projection, mix[chosen], jacobian[:, chosen])
+    return Uncertainty(variance, df)
+
+
+def _degrees(
+    applied: Applied, projection: Floats, mix: sparse.csr_array, jacobian: Floats
+) -> Floats:
+    """Each function's own. They are of the fourth power, so no covariance of parts gives them."""
+    by_level, counts = np.ascontiguousarray(projection.T), [np.zeros(0)]
+    step = max(1, BATCH // len(projection))
+    starts = range(0, mix.shape[0], step)
+    for start in track(starts, "Degrees of freedom", len(starts)):
+        part = slice(start, start + step)
+        through = applied.scores.impact @ jacobian[:, part]
+        counts.append(applied.clusters_of((mix[part] @ by_level).T, through))
+    return degrees_of_freedom(np.concatenate(counts))

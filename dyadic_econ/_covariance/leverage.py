@@ -50,6 +50,8 @@ class Hat:
         totals = layout.moments(net, w, scores.s)[0]
         effects = self._inverse.solve(totals)
         layout.spread(-effects[:, :-1], onto=net)
+        if scores.span is None and (scores.w < 0).any():  # the impact was net under other weights
+            self._impact = net.copy()
         net *= self._root[:, None]
         self._axes = _orthonormal(net)
         self._sizes = w @ scores.impact**2
@@ -135,6 +137,7 @@ def _information(scores: Scores) -> Floats:
     """The rows' information, with a trace of it where the likelihood slopes but does not bend.
 
     Such a row, like a zero under a Gamma likelihood, would otherwise lose its score in s / sqrt(w).
+    A row whose observed information is negative is treated alike, and so has no leverage.
     """
     squares = scores.s**2
     return np.maximum(scores.w, FLAT * scores.w.sum() * (squares / (squares.sum() or 1.0)))

@@ -53,6 +53,7 @@ class Covariance:
     rows: Independent = ROWS  # what HC0 would be, which is the yardstick of a repair
     small_sample: bool = False
     floored: bool = False  # whether no variance may be less than the blocks alone give
+    observed: bool = False  # whether the influence is that under the observed information
 
     def raw(self, psi: Floats, diagonal: bool = False, partner: Floats | None = None) -> Floats:
         """The products of psi with itself, or the symmetric part of those with a partner."""
@@ -60,12 +61,13 @@ class Covariance:
             return self.factor * self.dependence.cross(psi, diagonal)
         return (self.raw(psi + partner, diagonal) - self.raw(psi - partner, diagonal)) / 4
 
-    def estimate(self, psi: Floats, partner: Floats | None = None) -> Estimate:
-        """Apply the covariance to the influence, and repair it if it is indefinite."""
+    def estimate(self, psi: Floats, partner: Floats | None = None, more: Any = 0.0) -> Estimate:
+        """Apply the covariance to the influence, add more, and repair an indefinite sum."""
         matrix = np.nan_to_num(self.raw(psi, False, partner))  # a factor may be NaN
         plain = matrix if isinstance(self.dependence, Independent) else self.rows.cross(psi)
         if self.floored:
             matrix = floor(self.dependence, psi, matrix)
+        matrix = matrix + more
         invalid = ~(matrix.diagonal() > NEGLIGIBLE * plain.diagonal())
         matrix, repaired = clip(matrix, plain) if self.psd and not self.floored else (matrix, False)
         return Estimate(blank((matrix + matrix.T) / 2, invalid), invalid, repaired)
@@ -104,24 +106,27 @@ class Covariance:
         psi: Floats,
         jacobian: Floats,
         slopes: Floats,
+        restored: Floats,
         diagonal: bool = False,
         partner: Floats | None = None,
     ) -> Floats:
         """The covariance of functions whose influence is own + psi @ jacobian.
 
         own acts through the effects, and slopes is the covariance reported for the slopes.
+        restored holds independent rows for what the clusters' sums of own leave out.
         """
+        more = product(restored, restored, diagonal)
         if self.name == "nonrobust" or self.for_effects:
             bad = np.isnan(slopes.diagonal())
             matrix = product(jacobian, np.nan_to_num(slopes) @ jacobian, diagonal)
-            matrix = matrix + self._through_effects(own, diagonal)
+            matrix = matrix + self._through_effects(own, diagonal) + more
             invalid = jacobian[bad].any(axis=0) | ((matrix if diagonal else matrix.diagonal()) < 0)
             return np.where(invalid, np.nan, matrix) if diagonal else blank(matrix, invalid)
         total = own + psi @ jacobian
         if not diagonal:
-            return self.estimate(total, partner).matrix
+            return self.estimate(total, partner, more).matrix
         variance = self.raw(total, True, partner)
-        variance = floor(self.dependence, total, variance) if self.floored else variance
+        variance = more + (floor(self.dependence, total, variance) if self.floored else variance)
         return np.where(variance > NEGLIGIBLE * self.rows.cross(total, True), variance, np.nan)
 
 

@@ -87,7 +87,8 @@ class Counterfactual(Saveable):
                     self._value[self._unchanged, t] = share
                     reasons.add(level.failure)
                 continue
-            found = sweep.shares(thresholds[t], level, shifts, results.method == "corrected")
+            correct = results.method == "corrected"
+            found = sweep.shares(thresholds[t], level, shifts, correct, covariance.observed)
             projection, jacobian = found.sensitivity.projection, found.sensitivity.jacobian
             _, applied = next(each_applied)
             own[level.kept, :, t] = projection * applied.s[:, None]
@@ -155,7 +156,7 @@ class Counterfactual(Saveable):
         return Band(frame, value, alpha, self._method, xlabel, ylabel, list(self._notes))
 
     def distribution(
-        self, alpha: float = 0.05, reps: int = 10_000, seed: Any = None, scenarios: Any = SCENARIOS
+        self, alpha: float = 0.05, reps: int = 10_000, seed: Any = 0, scenarios: Any = SCENARIOS
     ) -> Band:
         """The distribution functions, with one band over the scenarios and all thresholds.
 
@@ -242,7 +243,7 @@ class Counterfactual(Saveable):
         taus: Any,
         alpha: float = 0.05,
         reps: int = 10_000,
-        seed: Any = None,
+        seed: Any = 0,
         scenarios: Any = SCENARIOS,
     ) -> Band:
         """The quantile functions at ``taus``, by inverting ``distribution`` and its band.
@@ -256,7 +257,7 @@ class Counterfactual(Saveable):
         return self._flagged(self._inverted(taus, band), band, self._outcome)
 
     def quantile_effect(
-        self, taus: Any, alpha: float = 0.05, reps: int = 10_000, seed: Any = None
+        self, taus: Any, alpha: float = 0.05, reps: int = 10_000, seed: Any = 0
     ) -> Band:
         """The treated quantiles less the control's, with a band over all of ``taus``.
 

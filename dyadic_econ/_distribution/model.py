@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
+from dyadic_econ._base.labels import in_order, is_labelled
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._covariance.options import Request
 from dyadic_econ._distribution.results import DistributionResults
@@ -33,7 +35,7 @@ SHORT = 40_000  # with more rows, a batch in another thread would keep Ctrl-C wa
 
 @saved("distribution model")
 class DistributionRegression(DyadicModel[None]):
-    """A binary model at each threshold. ``de.distribution_regression`` is its ``from_formula``.
+    """A binary model at each threshold. ``de.distribution_regression`` calls its ``from_formula``.
 
     Parameters
     ----------
@@ -164,6 +166,10 @@ class DistributionRegression(DyadicModel[None]):
         shape = len(self.thresholds), len(self._names)
         if np.size(params) != shape[0] * shape[1]:
             raise OptionError(f"params must be {shape[0]} thresholds x {shape[1]} regressors.")
+        if isinstance(params, pd.DataFrame) and is_labelled(params.columns):
+            rows = params.index.get_indexer(self.thresholds) if params.index.is_unique else [-1]
+            params = params.iloc[rows] if min(rows) >= 0 else params
+            params = [in_order(row, self._names, "params") for _, row in params.iterrows()]
         out = []
         for t, row in enumerate(np.asarray(params, dtype=float).reshape(shape)):
             if np.mean(y <= self.thresholds[t]) % 1 and not np.isnan(row).all():

@@ -30,7 +30,7 @@ from dyadic_econ._distribution import report
 from dyadic_econ._distribution.band import Band
 from dyadic_econ._distribution.constancy import constancy_table
 from dyadic_econ._distribution.counterfactual import Counterfactual
-from dyadic_econ._distribution.sweep import Level, level_scores
+from dyadic_econ._distribution.sweep import Level, level_scores, observed_level
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._glm.corrections.repetition import repetition_notes
 from dyadic_econ._kernels.runtime import serial_blas
@@ -74,9 +74,8 @@ class PathRows:
     levels: list[Level]
     influence: Floats  # thresholds x regressors x rows
     covariance: Covariance = UNCHOSEN
-    # If the covariance uses leverage: each threshold's scores, and the influence that they give.
-    adjusted: dict[int, Adjusted] = field(default_factory=dict)
-    adjusted_influence: Floats | None = None
+    adjusted: dict[int, Adjusted] = field(default_factory=dict)  # by threshold, under leverage
+    adjusted_influence: Floats | None = None  # under leverage, or the observed information
 
 
 @saved("distribution results")
@@ -161,10 +160,18 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
             psi, rows = self._influence_at(t), np.flatnonzero(level.kept)
             if request.quadruples:
                 scores = linear_scores(design, level.columns, psi)
+            elif self._differs_if_observed:
+                local = observed_level(problem, self.model.thresholds[t], level)
+                scores, psi = local.scores(), local.influence()
             else:
                 scores = level_scores(problem, self.model.thresholds[t], level, psi)
             covariance = bind(request, design, rows, len(level.columns), level.df_resid)
             yield t, Applied(covariance, scores, psi, self._data.adjusted.get(t))
+
+    @property
+    def _differs_if_observed(self) -> bool:
+        """Whether the covariance uses the observed information, and that is not the expected."""
+        return self._data.covariance.observed and not self.model._family.canonical
 
     def _why_not(self, name: str) -> str:
         return "it belongs to one threshold's model. Use res.at(threshold)"
@@ -210,9 +217,10 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
             self._matrices[t][np.ix_(level.columns, level.columns)] = estimate.matrix
             self._counts[t, level.columns] = applied.effective_clusters()
             repaired += estimate.repaired
-            if applied.adjusted:
+            if applied.adjusted or self._differs_if_observed:
                 influence = np.zeros(self._data.influence.shape) if influence is None else influence
                 level.place(applied.influence, influence[t])
+            if applied.adjusted:
                 adjusted[t] = applied.adjusted
                 alone[level.columns] |= applied.alone
         self._stored = replace(self._data, adjusted=adjusted, adjusted_influence=influence)
@@ -305,10 +313,11 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
     def influence_function(self) -> pd.DataFrame:
         """Rows by (threshold, term); zero where a row is dropped or a coefficient is NaN."""
         labels = self._design.source.labels(self._design.rows)
-        columns = self._stacked_labels
-        return pd.DataFrame(
-            self._data.influence.reshape(-1, self.nobs).T, labels, columns, copy=True
-        )
+        influence = self._data.influence.copy()
+        if self.cov_kwds.get("information") == "observed":
+            for t, applied in self._each_applied():
+                self._data.levels[t].place(applied.plain, influence[t])
+        return pd.DataFrame(influence.reshape(-1, self.nobs).T, labels, self._stacked_labels)
 
     def _frame(self, estimate: pd.Series, bse: pd.Series, reach: Any) -> pd.DataFrame:
         edges = {"lower": estimate - reach * bse, "upper": estimate + reach * bse}
@@ -332,7 +341,7 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
         return Band(frame, critical, alpha, self.method, xlabel, ylabel, _df=df)
 
     def bands(
-        self, terms: Any = None, alpha: float = 0.05, reps: int = 10_000, seed: Any = None
+        self, terms: Any = None, alpha: float = 0.05, reps: int = 10_000, seed: Any = 0
     ) -> Band:
         """A band that covers the chosen coefficients at every threshold at once.
 
@@ -359,7 +368,7 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
         denominator: str,
         alpha: float = 0.05,
         reps: int = 10_000,
-        seed: Any = None,
+        seed: Any = 0,
     ) -> Band:
         """The ratio of two coefficients, by the delta method, with a band over the thresholds.
 
@@ -384,7 +393,7 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
         frame = self._frame(ratio, pd.Series(np.sqrt(variance), ratio.index), critical)
         return self._band(frame, critical, alpha, "Ratio", df)
 
-    def test_constant(self, seed: Any = None, reps: int = 10_000) -> pd.DataFrame:
+    def test_constant(self, seed: Any = 0, reps: int = 10_000) -> pd.DataFrame:
         """Test that each coefficient is the same at every threshold where it is estimated.
 
         Parameters

@@ -14,7 +14,7 @@ from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._pairwise.cells import Cells, Net
 from dyadic_econ._pairwise.logit import fit_pairwise_logit
 from dyadic_econ._solver.fit import Fit, fit_absorbed, fit_near
-from dyadic_econ._solver.local import Point, coefficients
+from dyadic_econ._solver.local import Local, Point, coefficients
 from dyadic_econ._solver.newton import MAXITER, TOL, profile
 from dyadic_econ._solver.problem import Coefficients, Problem
 from dyadic_econ._solver.pruning import KEPT
@@ -60,6 +60,16 @@ def level_scores(problem: Problem, threshold: float, level: Level, influence: Fl
     inverse = np.divide(1.0, rows.s, out=np.zeros(len(kept)), where=np.abs(rows.s) > 1e-300)
     layout = problem.layout if level.kept.all() else problem.layout.take(kept)
     return Scores(layout, influence * inverse[:, None], rows.s, rows.w, rows.w)
+
+
+def observed_level(problem: Problem, threshold: float, level: Level) -> Local:
+    """A threshold's likelihood on its rows and columns, with the observed information."""
+    assert level.plain is not None
+    y, x = 1.0 * (problem.y <= threshold), problem.x[:, level.columns]
+    kept = replace(problem, y=y, x=x, traits=None).take(np.flatnonzero(level.kept))
+    eta = level.plain.predict(problem.x, problem.layout)[level.kept]
+    point = Point(level.plain.beta[level.columns], level.plain.alpha, eta)
+    return Local.at(kept, point, kept.squares().basis, observed=True)
 
 
 class Shares(NamedTuple):
@@ -173,7 +183,12 @@ class Sweep:
 
     @serial_blas()
     def shares(
-        self, threshold: float, level: Level, shifts: Sequence[Floats], correct: bool
+        self,
+        threshold: float,
+        level: Level,
+        shifts: Sequence[Floats],
+        correct: bool,
+        observed: bool = False,
     ) -> Shares:
         """Average the fitted probability with the regressors moved by each shift."""
         fit = self.fit(threshold, level.plain)
@@ -194,6 +209,8 @@ class Sweep:
             value -= bias_of_sums(local, mean(eta, 2) / n, sensitivity.projection)
         else:
             value = mean(eta).sum(axis=0) / n
+        if observed and fit.observed is not local:  # the covariance has no say in the correction
+            sensitivity = averages.of_sums(fit.observed, slope, direct)
         unsettled = np.zeros(len(shifts), dtype=bool)
         if fit.omitted:
             predictor, whole = Predictor.of(fit, fit.point), fit.whole

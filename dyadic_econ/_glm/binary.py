@@ -18,7 +18,7 @@ class BinaryModel(AbsorbedModel):
 
 @saved("logit model")
 class DyadicLogit(BinaryModel):
-    """Logit with absorbed effects. ``de.logit`` is its ``from_formula``.
+    """Logit with absorbed effects. ``de.logit`` calls its ``from_formula``.
 
     The parameters are those of `DyadicOLS`. The outcome is 0 or 1, a tie (0.5) in a contest, or a
     share whose number of trials is given as ``weights``.
@@ -47,14 +47,15 @@ class DyadicLogit(BinaryModel):
 
 @saved("probit model")
 class DyadicProbit(BinaryModel):
-    """Probit with absorbed effects. ``de.probit`` is its ``from_formula``.
+    """Probit with absorbed effects. ``de.probit`` calls its ``from_formula``.
 
     The parameters and outcomes are those of `DyadicLogit`.
 
     Notes
     -----
     The probability is the normal distribution function of ``x @ beta + effects + offset``.
-    All standard errors use the expected information, as statsmodels' GLM does under ``nonrobust``.
+    The errors use the expected information, unless you pass ``small_sample=True`` or
+    ``cov_kwds={"information": "observed"}``.
 
     References
     ----------

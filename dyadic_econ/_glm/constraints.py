@@ -94,7 +94,9 @@ def restrict(
         raise UnsupportedError(
             "A constrained fit takes no bias correction. Put fixed slopes in offset(), and use fit."
         )
-    request, whole = model._request(cov_type, cov_kwds, small_sample), model._estimate()
+    request = model._request(cov_type, cov_kwds, small_sample)
+    whole = model._solve(model._problem(), None, TOL, max(maxiter, MAXITER))
+    model = model._settled(whole)
     omitted = {model._columns[column]: why for column, why in whole.omitted.items()}
     constraints = Constraints.of(*restrictions(given, model.exog_names, omitted))
     outcome = constraints.maximise(whole.local, tol, maxiter)

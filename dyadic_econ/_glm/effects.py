@@ -9,6 +9,7 @@ import pandas as pd
 from dyadic_econ._covariance.applied import Uncertainty
 from dyadic_econ._covariance.joint import pointwise_critical_value
 from dyadic_econ._effects.basis import LeastSquares
+from dyadic_econ._effects.components import components
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.redundancy import is_graph, normalise
 from dyadic_econ._formula.ids import Effect
@@ -59,8 +60,8 @@ def tables(
 ) -> dict[str, pd.DataFrame]:
     """Split values by level into a frame for each term, leaving out levels without rows."""
     out = {}
-    if len(layout.signs) > 1 and layout.n_components > 1:
-        columns = {**columns, "component": layout.component}
+    if (component := components(layout)).max(initial=0) > 0:
+        columns = {**columns, "component": component}
     roles = [effect.term.role for effect in effects]
     for effect, each in zip(effects, layout.sets, strict=True):
         term = effect.term
@@ -99,7 +100,7 @@ def plot(
     ax.set_yticks(ticks, [literal(level) for group in groups for level in group.index], fontsize=8)
     ax.set_ylim(ticks[-1] + 1, -1)
     ax.axvline(0, color="0.7", lw=0.8, zorder=0)
-    ax.set_xlabel(f"{literal(term)} effect, with {100 * (1 - alpha):g}% interval")
+    ax.set_xlabel(literal(f"{term} effect, with {100 * (1 - alpha):g}% interval"))
     remarks = [f"The top {shown} of {len(frame):,}."] if shown < len(frame) else []
     remarks += ["Compare only within a group."] if len(groups) > 1 else []
     ax.set_title(" ".join(remarks), fontsize=9)

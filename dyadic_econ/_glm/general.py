@@ -15,6 +15,7 @@ from dyadic_econ._glm.custom import Custom, Family
 from dyadic_econ._glm.model import AbsorbedModel
 from dyadic_econ._glm.ols_results import OLSResults
 from dyadic_econ._glm.quasi import Quasi, Threshold, family_for, has_peaks
+from dyadic_econ._glm.recognition import acts_as, checked
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._solver.fit import Fit, fit_absorbed
@@ -33,7 +34,7 @@ FEW_PERIODS = 20  # with fewer rows to a pair, a bias of order one over that num
 class DyadicGLM(AbsorbedModel):
     """Any of statsmodels' families and links, or a likelihood of your own, with absorbed effects.
 
-    ``de.glm`` is its ``from_formula``. It takes the parameters of `DyadicPPML`, and this one.
+    ``de.glm`` calls its ``from_formula``. It takes the parameters of `DyadicPPML`, and this one.
 
     Parameters
     ----------
@@ -42,9 +43,10 @@ class DyadicGLM(AbsorbedModel):
 
     Notes
     -----
-    The dispersion is Pearson's. As in fixest, all errors use the expected information, where
-    statsmodels' robust ones use the observed. The fit warns if that makes them much smaller. A
-    `Family` uses the observed information. The Gamma and the inverse Gaussian allow zeros, since
+    The dispersion is Pearson's. As in fixest, the errors use the expected information, and the fit
+    warns if that makes them much smaller. For the observed information, pass
+    ``cov_kwds={"information": "observed"}``; ``small_sample`` and a `Family` always use it.
+    The Gamma and the inverse Gaussian allow zeros, since
     the estimates need only the mean.
 
     References
@@ -75,7 +77,7 @@ class DyadicGLM(AbsorbedModel):
                 "family must be one of statsmodels', such as sm.families.Gamma(sm.families.links."
                 f"Log()), or a subclass of de.Family, not {family!r}."
             )
-        self._given = family = copy.copy(family)
+        self._given = family = copy.copy(family) if isinstance(family, Family) else checked(family)
         checks.check_varies(design)
         if isinstance(family, Family):
             self._family, self._title = Custom(family, design.y), f"Dyadic {type(family).__name__}"
@@ -83,7 +85,7 @@ class DyadicGLM(AbsorbedModel):
             return design
         self._family, self._linear = family_for(family), isinstance(family_for(family), Gaussian)
         self._title = f"Dyadic GLM ({type(family).__name__}, {type(family.link).__name__} link)"
-        if design.schema.exposure and not isinstance(family.link, families.links.Log):
+        if design.schema.exposure and not acts_as(family.link, families.links.Log):
             raise OptionError("exposure needs the log link. Use offset=.")
         if isinstance(family, families.Binomial):
             checks.check_binary(design, shares=True)

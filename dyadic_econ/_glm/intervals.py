@@ -23,7 +23,7 @@ from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import check_choice, check_numbers, count, warn
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
-from dyadic_econ.errors import CovarianceWarning, DataError
+from dyadic_econ.errors import CovarianceWarning, DataError, DataWarning
 
 if TYPE_CHECKING:
     from dyadic_econ._glm.results import AbsorbedResults
@@ -94,11 +94,15 @@ class Prediction(Saveable):
         if obs or method == "delta":
             return self.predicted[:, None] + reach * (self.se_obs if obs else self.se)[:, None]
         edges = self.linpred[:, None] + reach * self.linpred_se[:, None]
-        return np.sort(self._family.mean(edges.ravel()).reshape(-1, 2))  # some links fall
+        means = self._family.mean_at_edge(edges.ravel(), self.linpred.repeat(2))
+        return np.sort(means.reshape(-1, 2))  # some links fall
 
     def t_test(self, value: Any = 0, alternative: str = "two-sided") -> tuple[Floats, Floats]:
         """Test that each prediction equals a value. Return the statistics and their p-values."""
         check_choice("alternative", alternative, ("two-sided", "larger", "smaller"))
+        if isinstance(value, pd.Series):
+            rows = Source.of(pd.DataFrame(index=self.row_labels))
+            value = rows.values(value, rows.chosen, "value").to_numpy(float)
         t = (self.predicted - value) / self.se
         above, below = stats.t.sf(t, self.df), stats.t.cdf(t, self.df)
         return t, {"larger": above, "smaller": below}.get(alternative, 2 * np.minimum(above, below))
@@ -110,6 +114,9 @@ class Prediction(Saveable):
             lower, upper = self.conf_int(name == "obs", alpha).T
             columns |= {f"{name}_ci_lower": lower, f"{name}_ci_upper": upper}
         return pd.DataFrame(columns, self.row_labels)
+
+    def __repr__(self) -> str:
+        return f"Predictions, with 95% intervals:\n{self.summary_frame()}"
 
 
 def _degrees(results: "AbsorbedResults[Any]", found: Uncertainty) -> Floats:
@@ -149,7 +156,7 @@ def of_rows(
 
 def _of_indexes(results: "AbsorbedResults[Any]", new: NewRows) -> Uncertainty:
     fit, applied = results._fit, results._applied()
-    local, layout, dummies = fit.joint, fit.problem.layout, new.layout.to_sparse()
+    local, layout, dummies = results._local, fit.problem.layout, new.layout.to_sparse()
     moved = local.in_beta((dummies @ local.basis.loadings).T) if len(local.information) else 0.0
     jacobian, slopes = results._in_free_slopes(local.padded(new.x[:, fit.columns].T) - moved)
     levels, robust = np.unique(new.layout.codes), results.cov_type != "nonrobust"
@@ -162,9 +169,8 @@ def _of_indexes(results: "AbsorbedResults[Any]", new: NewRows) -> Uncertainty:
         variance = results._dispersion * quadratic(inverse[levels], mix)
         variance += quadratic(slopes, sparse.csr_array(jacobian.T))
         return Uncertainty(variance, np.full(len(variance), np.inf))
-    found = of_combinations(applied, layout.spread(inverse), mix, jacobian, slopes)
-    found.variance[new.layout.touches(applied.lone_levels())] = np.nan
-    return found
+    lone = applied.lone_levels()[levels]
+    return of_combinations(applied, layout.spread(inverse), lone, mix, jacobian, slopes)
 
 
 @serial_blas()
@@ -179,13 +185,19 @@ def of_average(
         )
     shares = np.broadcast_to(shares, len(eta))
     shares, finite = shares / shares.sum(), np.isfinite(eta)
+    means = np.where(shares > 0, family.mean(eta), 0.0)
+    if endless := int(np.isinf(means).sum()):
+        raise DataError(
+            f"The prediction is infinite for {count(endless, 'row')} that the fit dropped as "
+            "perfectly predicted, so there is no average. Leave those out."
+        )
     slope = shares * finite * family.mean(np.where(finite, eta, 1.0), 1)
-    through = averages.of_effects(results._fit.joint, new.layout.total(slope)[:, None])
-    direct = results._fit.joint.padded((slope @ new.x[:, results._fit.columns])[:, None])
+    through = averages.of_effects(results._local, new.layout.total(slope)[:, None])
+    direct = results._local.padded((slope @ new.x[:, results._fit.columns])[:, None])
     found = results._uncertainty(
         averages.Sensitivity(through.projection, through.jacobian + direct), True
     )
-    mean = np.array([shares @ family.mean(eta)])
+    mean = np.array([shares @ means])
     return Prediction(
         mean, np.sqrt(found.variance), _degrees(results, found), pd.RangeIndex(1), Gaussian()
     )
@@ -202,9 +214,26 @@ def shares_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
 
 
 def precision_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
-    if given is None:
-        return results._precision if exog is None else 1.0
-    return _by_row(results, exog, given, "weights")
+    """The weight by which the error variance is divided for each row's outcome."""
+    schema = results.model._schema
+    if given is None and exog is None:
+        problem = results._fit.problem
+        return problem.weights / problem.population  # a count or a share is no precision
+    if given is None and schema.weighted:
+        source = _source(exog)
+        if schema.precision_column and schema.precision_column in source.frame.columns:
+            values = as_floats(source.column(schema.precision_column, source.chosen), "weights")
+            return np.where(values > 0, values, np.nan)  # the fit takes any other for missing
+        warn(
+            DataWarning,
+            "The model has weights, but the new rows have none, so the spread of an outcome is "
+            "that at a weight of one. Give the rows that column, or pass weights=.",
+        )
+    return 1.0 if given is None else _by_row(results, exog, given, "weights")
+
+
+def _source(exog: Any) -> Source:
+    return Source.of(pd.DataFrame(exog) if isinstance(exog, np.ndarray | list) else exog)
 
 
 def _by_row(results: "AbsorbedResults[Any]", exog: Any, given: Any, name: str) -> Any:
@@ -213,7 +242,7 @@ def _by_row(results: "AbsorbedResults[Any]", exog: Any, given: Any, name: str) -
         if exog is None:
             source, rows = results._design.source, results._design.rows[results._data.rows]
         else:
-            source = Source.of(pd.DataFrame(exog) if isinstance(exog, np.ndarray | list) else exog)
+            source = _source(exog)
             rows = source.chosen
         given = as_floats(source.values(given, rows, name), name)
     values = check_numbers(name, given)

@@ -94,6 +94,11 @@ class MarginalEffects(Saveable):
         facts = {"Dep. Variable": self._outcome, **options}
         return frame_summary("Marginal Effects", facts, table, self._notes, "%.5g")
 
+    def __repr__(self) -> str:
+        if self.margeff.ndim == 1:
+            return str(self.summary())
+        return f"Marginal effects in each row:\n{pd.DataFrame(self.margeff, columns=self.names)}"
+
 
 @serial_blas()
 def marginal_effects(
@@ -138,6 +143,8 @@ def marginal_effects(
         covariance, df = np.full((len(changes),) * 2, np.nan), np.inf
     else:
         values, sensitivity = margins.estimate(fit.joint, corrected, results._data.lagged)
+        if results._local is not fit.joint:  # the covariance has no say in the correction
+            sensitivity = margins.estimate(results._local, None, None)[1]
         covariance, df = results._uncertainty(sensitivity)
 
     notes = [Note(results._data.covariance.averages_note()), *plan.notes]

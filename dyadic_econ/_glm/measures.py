@@ -137,14 +137,12 @@ class Measures(BaseResults[M, AbsorbedRows]):
 
     def _null_fit(self) -> Fit:
         problem = self._problem
-        if problem.family.binary and np.ptp(problem.y) == 0:
-            raise Unavailable(
-                "Every contest is listed with its winner first, so a constant fits perfectly and "
-                "is no yardstick. Compare with another fit by compare_lr_test."
-            )
+        # A constant would favour the side that is listed first, which a contest's model cannot do.
+        contest = any(each.kind == "versus" for each in problem.layout.sets)
         n = len(problem.y)
+        x = np.ones((n, 0 if contest and not self.model.k_constant else 1))
         offset, layout = self._design.offset[self._data.rows], Layout.stack(n, [])
-        constant = replace(problem, x=np.ones((n, 1)), layout=layout, offset=offset, traits=None)
+        constant = replace(problem, x=x, layout=layout, offset=offset, traits=None)
         try:
             null = fit_absorbed(constant)
         except EstimationError as error:
@@ -160,7 +158,10 @@ class Measures(BaseResults[M, AbsorbedRows]):
 
     @cached_property
     def llnull(self) -> float:
-        """The log-likelihood of the model with only a constant and the offset."""
+        """The log-likelihood of the model with only a constant and the offset.
+
+        For contests without a constant, it has the offset alone: every contest is then even.
+        """
         if self.model._linear:
             raise Unavailable(
                 "Least squares has no llnull. Use rsquared, fvalue or compare_lr_test."

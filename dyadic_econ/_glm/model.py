@@ -1,5 +1,6 @@
 """The part that ols, logit, probit and ppml share."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -66,7 +67,7 @@ class AbsorbedModel(RowMembers):
             ``weidner-zylkin``. The default is ``HC0`` for PPML and with sampling weights, and
             otherwise ``nonrobust``.
         cov_kwds : dict, optional
-            The covariance's options.
+            The covariance's options. Any robust one takes ``{"information": "observed"}``.
         use_t : bool, optional
             Whether to use the t and F distributions. By default, only for OLS under ``nonrobust``
             and with ``small_sample``.
@@ -109,7 +110,9 @@ class AbsorbedModel(RowMembers):
         problem, notes = choice.read_weights(bias_correction, problem, self._design)
         lagged = lags.read(bias_correction, correction_kwds, self._design)
         fit = self._solve(problem, self._guess(problem, start_params), tol, maxiter)
-        model = self._settled(fit)
+        # A correction may read the weights in its own way, which the model must not remember.
+        as_given = replace(fit.whole, weighting=self._design.weighting)
+        model = self._settled(replace(fit, whole=as_given) if notes else fit)
         correction = choice.apply(bias_correction, fit, self._design, n_jobs, lagged)
         correction.notes += notes
         results = self._results_class(model, fit, correction)

@@ -84,7 +84,7 @@ def _trigamma(x: Floats) -> Floats:
 
 @saved("negative binomial model")
 class DyadicNegativeBinomial(AbsorbedModel):
-    """The negative binomial with absorbed effects. ``de.negativebinomial`` is its ``from_formula``.
+    """The negative binomial with effects. ``de.negativebinomial`` calls its ``from_formula``.
 
     The parameters are those of `DyadicPPML`, without ``weights`` and ``var_weights``.
 

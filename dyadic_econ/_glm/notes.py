@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.notes import Note
+from dyadic_econ._effects.components import components
 from dyadic_econ._effects.direct import reciprocal
 from dyadic_econ._formula.design import Design
 from dyadic_econ._glm.constraints import Constraints
 from dyadic_econ._glm.quasi import Quasi, Threshold, has_peaks
+from dyadic_econ._solver.families import Probit
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.pruning import NO_VARIATION, SEPARATED
 from dyadic_econ._util.messages import count, some
@@ -50,31 +52,36 @@ def sample_notes(design: Design, fit: Fit) -> list[Note]:
         )
         notes.append(Note(text, ConvergenceWarning))
     # Effects by period fall apart by design.
-    if (
-        len(layout.signs) > 1
-        and layout.n_components > 1
-        and not any(effect.term.by and len(effect.term.columns) > 1 for effect in effects)
-    ):
-        notes.append(_components(design, layout.component, layout.n_components))
+    if not any(effect.term.by and len(effect.term.columns) > 1 for effect in effects):
+        component = components(layout)
+        if component.max(initial=0) > 0:
+            notes.append(_components(design, component, int(component.max()) + 1))
     return notes
 
 
-def information_notes(design: Design, fit: Fit, constraints: Constraints | None) -> list[Note]:
-    """Warn if a free slope's HC0 error is much larger under the observed information."""
-    if not (fit.converged and isinstance(fit.problem.family, Quasi | Threshold)) or has_peaks(fit):
+def information_notes(
+    design: Design, fit: Fit, constraints: Constraints | None, cov_type: str
+) -> list[Note]:
+    """Warn if a free slope's HC0 error is much larger or smaller under the observed information."""
+    differ = isinstance(fit.problem.family, Quasi | Threshold | Probit)
+    if not (fit.converged and differ) or has_peaks(fit):
         return []
-    both, columns = [fit.local.observed(), fit.local], fit.columns
+    both, columns = [fit.observed, fit.local], fit.columns
     if constraints:
         both, columns = [constraints.free(each) for each in both], columns[constraints.columns]
     observed, expected = (np.linalg.norm(each.influence(), axis=0) for each in both)
-    ratios = observed * reciprocal(expected)
-    if not ratios.max(initial=0) > FLATTER:
+    ratios = np.where(observed * expected > 0, observed * reciprocal(expected), 1.0)
+    if not np.abs(np.log(ratios)).max(initial=0) > np.log(FLATTER):
         return []
+    # An error that is too small does more harm, so it is the one to name.
+    worst = ratios.argmax() if ratios.max() > FLATTER else ratios.argmin()
+    robust = "cov_type='HC0', " if cov_type == "nonrobust" else ""
     text = (
-        f"The standard error of {design.schema.names[columns[ratios.argmax()]]!r} may be "
-        "much too small. It uses the expected information, which needs the mean to be right, "
-        f"and the observed information makes the HC0 error {ratios.max():.1f} times as large. "
-        "For such errors, write this likelihood as a de.Family."
+        f"The standard error of {design.schema.names[columns[worst]]!r} may be much too "
+        f"{'small' if ratios[worst] > 1 else 'large'}. It uses the expected information, which "
+        "needs the mean to be right, and the observed information makes the HC0 error "
+        f"{ratios[worst]:.1f} times as large. "
+        f"For such errors, pass {robust}cov_kwds={{'information': 'observed'}}."
     )
     return [Note(text, CovarianceWarning)]
 

@@ -10,7 +10,7 @@ from dyadic_econ._util.saved import saved
 
 @saved("ols model")
 class DyadicOLS(AbsorbedModel):
-    """Least squares with absorbed effects. ``de.ols`` is its ``from_formula``.
+    """Least squares with absorbed effects. ``de.ols`` calls its ``from_formula``.
 
     Parameters
     ----------

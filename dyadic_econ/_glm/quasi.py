@@ -1,5 +1,6 @@
 """statsmodels' families and links, as likelihoods in the index."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,15 @@ from scipy import stats
 from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
+from dyadic_econ._glm import tweedie
+from dyadic_econ._glm.recognition import STEP, acts_as, central_difference, power_of
 from dyadic_econ._solver.families import Binary, Family, Gaussian, Logit, Poisson, Probit, Rows
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.weighting import Weighting
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats
+from dyadic_econ._util.typing import Floats, Mask
 
-STEP = 1e-5  # for a central difference of a smooth function, which then errs by about 1e-10
 CONVEX = 1e-6  # of the mean information; a negative value nearer to zero may be rounding
-# The powers of the mean to which these families' variances are proportional.
-POWERS = {families.Gaussian: 0, families.Poisson: 1, families.Gamma: 2, families.InverseGaussian: 3}
 FIXED_SCALE = families.Binomial, families.Poisson, families.NegativeBinomial
 # statsmodels derives these from its Logit link, so the most special come first.
 THRESHOLDS = {links.CLogLog: stats.gumbel_l, links.LogLog: stats.gumbel_r}
@@ -27,13 +27,14 @@ def family_for(peer: Any) -> Family:
     link, kind = peer.link, type(peer)
     if kind is families.Gaussian and _exponent(link) == 1:
         return Gaussian()
-    if kind is families.Poisson and isinstance(link, links.Log):
+    if kind is families.Poisson and acts_as(link, links.Log):
         return Poisson()
-    if kind is families.Binomial and isinstance(link, links.Logit):
-        if _distribution(link) is not None:
-            return Probit() if _distribution(link).name == "norm" else Threshold(peer)
-        if type(link).inverse is links.Logit.inverse:
+    if kind is families.Binomial:
+        if acts_as(link, links.Logit):
             return Logit()
+        known = any(acts_as(link, each) for each in (*THRESHOLDS, links.CDFLink))
+        if known and (law := _distribution(link)) is not None:
+            return Probit() if law.name == "norm" else Threshold(peer)
     return Quasi(peer)
 
 
@@ -46,17 +47,13 @@ def has_peaks(fit: Fit) -> bool:
 
 
 def _exponent(link: Any) -> float | None:
-    return link.power if isinstance(link, links.Power) else None
+    return link.power if acts_as(link, links.Power) else None
 
 
 def _distribution(link: Any) -> Any:
     found = next((each for kind, each in THRESHOLDS.items() if isinstance(link, kind)), None)
     found = found or getattr(link, "dbn", None)
     return found if hasattr(found, "name") else None
-
-
-def _slope(function: Any, at: Floats, step: Any) -> Floats:
-    return (function(at + step) - function(at - step)) / (2 * step)
 
 
 @saved("threshold family")
@@ -96,7 +93,7 @@ class Threshold(Binary):
 
     def bend(self, eta: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return _slope(self._law.logpdf, eta, STEP)
+            return central_difference(self._law.logpdf, eta, STEP)
 
     def information_slope(self, eta: Floats) -> Floats:
         up, down = self._hazards(eta)[2:]
@@ -107,7 +104,7 @@ class Threshold(Binary):
         if order < 2:
             return self._law.pdf(eta) if order else self._law.cdf(eta)
         bend = self.bend(eta)
-        factor = bend if order == 2 else bend**2 + _slope(self.bend, eta, 100 * STEP)
+        factor = bend if order == 2 else bend**2 + central_difference(self.bend, eta, 100 * STEP)
         return np.nan_to_num(self._law.pdf(eta) * factor)
 
 
@@ -124,9 +121,9 @@ class Quasi(Family):
 
     def __init__(self, peer: Any) -> None:
         self.peer, self.name = peer, type(peer).__name__
-        self.power = POWERS.get(type(peer), getattr(peer, "var_power", None))
+        self.power = power_of(peer.variance)
         self.dispersed = not isinstance(peer, FIXED_SCALE)
-        self.is_log, self.exponent = isinstance(peer.link, links.Log), _exponent(peer.link)
+        self.is_log, self.exponent = acts_as(peer.link, links.Log), _exponent(peer.link)
 
     @property
     def relative(self) -> bool:  # type: ignore[override]
@@ -147,9 +144,30 @@ class Quasi(Family):
             return (
                 factor * eta ** (1 / self.exponent - order) if factor else np.zeros(np.shape(eta))
             )
-        if order == 3:
-            return _slope(link.inverse_deriv2, eta, 100 * STEP * np.abs(eta).clip(STEP, 1))
-        return (link.inverse, link.inverse_deriv, link.inverse_deriv2)[order](eta)
+        if order < 2:
+            return link.inverse_deriv(eta) if order else link.inverse(eta)
+        if order == 2 and type(link).__module__ == links.__name__:
+            return link.inverse_deriv2(eta)
+        # The caller's own link may have inherited a second derivative that is not its own.
+        step = STEP * 100 ** (order - 2) * np.abs(eta).clip(STEP, 1)
+        return central_difference(partial(self.mean, order=order - 1), eta, step)
+
+    @property
+    def _ends_at_zero(self) -> bool:
+        """Whether the mean turns back, or jumps, where the index passes zero."""
+        return self.exponent not in (None, 1) or acts_as(self.peer.link, links.NegativeBinomial)
+
+    def allows(self, eta: Floats) -> Mask:
+        if self.exponent not in (None, 1, -1):
+            return eta > 0
+        mean, top = self.mean(eta), 1.0 if isinstance(self.peer, families.Binomial) else np.inf
+        return (mean >= 0) & (mean <= top) if self.power != 0 else ~np.isnan(mean)
+
+    def mean_at_edge(self, edge: Floats, eta: Floats) -> Floats:
+        if not self._ends_at_zero:
+            return self.mean(edge)
+        limit = 0.0 if (self.exponent or 0) > 0 else np.copysign(np.inf, self.mean(eta))
+        return np.where(edge * np.sign(eta) <= 0, limit, self.mean(edge))
 
     def _terms(self, y: Floats, mean: Floats) -> Floats:
         """The quasi-log-likelihood, which is NaN where the mean is not possible."""
@@ -174,7 +192,7 @@ class Quasi(Family):
         s, w = (y - mean) * slope / variance, slope**2 / variance
         if observed:
             if power is None:
-                growth = _slope(self.peer.variance, mean, STEP * mean) / variance
+                growth = central_difference(self.peer.variance, mean, STEP * mean) / variance
             else:
                 growth = power / mean if power else np.zeros(len(y))
             w = w - s * ((1.0 if self.is_log else self.mean(eta, 2) / slope) - slope * growth)
@@ -190,11 +208,26 @@ class Quasi(Family):
         if isinstance(self.peer, families.Binomial):
             mean = self.mean(eta)
             return weights * _mix(y, np.log(mean), np.log1p(-mean))
-        one = self.peer.loglike_obs(y, self.mean(eta), kinds.per_copy(weights), self.scale)
+        mean, precision = self.mean(eta), kinds.per_copy(weights)
+        power = self.power or 0
+        if isinstance(self.peer, families.Tweedie) and 1 < power < 2 and not self.peer.eql:
+            one = tweedie.log_density(y, mean, self.scale / precision, power)
+        else:  # where statsmodels knows no density, it gives one NaN, or infinities
+            one = self.peer.loglike_obs(y, mean, precision, self.scale) + np.zeros(len(y))
+        one = np.where(np.isfinite(one), one, np.nan)
         return one if kinds.copies is None else one * kinds.copies
 
+    @np.errstate(all="ignore")
     def side(self, y: Floats) -> Floats:
-        return -1.0 * (y == 0) * (self.is_log and self.power != 0)
+        """An outcome at or past a bound of the mean fits ever better as the index runs off."""
+        middle = self.peer.link(np.array([0.5]))
+        rising, out = np.sign(self.mean(middle, 1).item()), np.zeros(len(y))
+        for way in (-1.0, 1.0):
+            bound = self.mean(np.array([way * np.inf])).item()
+            towards = way * rising
+            if np.isfinite(bound) and towards * (bound - 0.5) > 0:
+                out[towards * (y - bound) >= 0] = way
+        return out
 
     def unit(self, y: Floats) -> float:
         if not self.exponent:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from dyadic_econ._base.notes import (
+    Note,
     base_notes,
     convergence_notes,
     design_notes,
@@ -15,6 +16,7 @@ from dyadic_econ._base.notes import (
 )
 from dyadic_econ._base.refittable import M
 from dyadic_econ._covariance.applied import Uncertainty
+from dyadic_econ._covariance.options import Request
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._effects.redundancy import normalise
 from dyadic_econ._formula import offsets
@@ -30,6 +32,7 @@ from dyadic_econ._glm.prediction import Predictor
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._solver.fit import Fit
+from dyadic_econ._solver.local import Local
 from dyadic_econ._solver.pruning import KEPT, NO_VARIATION, SEPARATED
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.messages import check_choice, check_flag, count, warn
@@ -37,6 +40,7 @@ from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import (
     CovarianceWarning,
+    DataWarning,
     NotIdentifiedWarning,
     OptionError,
     UnsupportedError,
@@ -101,7 +105,6 @@ class AbsorbedResults(Measures[M]):
             notes=[
                 *convergence_notes(fit.converged, fit.iterations),
                 *sample_notes(design, fit),
-                *information_notes(design, fit, constraints),
                 *design_notes(design),
                 *omission_notes(omitted),
                 *base_notes(design, omitted, fit.status != KEPT),
@@ -141,6 +144,7 @@ class AbsorbedResults(Measures[M]):
         exposure: Any = None,
         sender: Any = None,
         receiver: Any = None,
+        linear: bool | None = None,
     ) -> pd.Series:
         """Predict the outcome, or the index.
 
@@ -157,7 +161,8 @@ class AbsorbedResults(Measures[M]):
             Another offset or exposure. By default, the column that the model was given.
         sender, receiver : array, optional
             The new rows' ids, if they are not columns of ``exog``.
-
+        linear : bool, optional
+            statsmodels 0.14's spelling of ``which="linear"``.
         Returns
         -------
         pandas.Series
@@ -173,7 +178,7 @@ class AbsorbedResults(Measures[M]):
         >>> res.predict(route).notna().tolist()
         [True, False]
         """
-        check_choice("which", which, ("mean", "linear"))
+        which = _scale_of(which, linear)
         new = self._new_rows(exog, transform, offset, exposure, sender, receiver)
         eta = self._own_index(new) if exog is None else self._predict_index(new)
         if which == "linear":
@@ -217,6 +222,13 @@ class AbsorbedResults(Measures[M]):
                 f"The prediction is NaN for {count(lost, 'row')} that the data do not identify: "
                 "the nodes are in different components, or an omitted regressor has changed.",
             )
+        finite = new.usable & np.isfinite(eta)
+        if beyond := int((finite & ~self.model._family.allows(eta)).sum()):
+            warn(
+                DataWarning,
+                f"For {count(beyond, 'row')}, the index lies beyond the range in which this link "
+                "gives a possible mean, so the prediction means nothing.",
+            )
         return pd.Series(np.where(new.usable, eta, np.nan), new.index)
 
     @cached_property
@@ -231,7 +243,7 @@ class AbsorbedResults(Measures[M]):
         """Two rows: each level's variance, and its degrees of freedom."""
 
         def of_contrasts(contrasts: Floats) -> Uncertainty:
-            return self._uncertainty(averages.of_effects(self._fit.joint, contrasts), True)
+            return self._uncertainty(averages.of_effects(self._local, contrasts), True)
 
         return effects.variances(self._fit.problem.layout, of_contrasts)
 
@@ -375,6 +387,7 @@ class AbsorbedResults(Measures[M]):
         row_labels: Any = None,
         average: bool = False,
         agg_weights: Any = None,
+        linear: bool | None = None,
     ) -> intervals.Prediction:
         """Predictions with their intervals, which include the uncertainty of the effects.
 
@@ -386,14 +399,16 @@ class AbsorbedResults(Measures[M]):
         exog, transform, which, offset, exposure, sender, receiver
             As in ``predict``.
         weights : array, optional
-            For least squares, the new rows' precision, which sets the interval for an outcome.
+            For least squares, the new rows' precision, which sets the interval for an outcome. By
+            default, the column that the model was given as ``weights``.
         row_labels : array, optional
             Another index for ``summary_frame``.
         average : bool
             Give one prediction, the mean over the rows.
         agg_weights : array, optional
             The weights in that mean. By default, any frequency and sampling weights.
-
+        linear : bool, optional
+            statsmodels 0.14's spelling of ``which="linear"``.
         Returns
         -------
         Prediction
@@ -407,28 +422,33 @@ class AbsorbedResults(Measures[M]):
         >>> res.get_prediction(route).summary_frame().columns.tolist()
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        check_choice("which", which, ("mean", "linear"))
+        which = _scale_of(which, linear)
         new = self._new_rows(exog, transform, offset, exposure, sender, receiver)
         eta = (self._own_index(new) if exog is None else self._predict_index(new)).to_numpy()
         family = self.model._family if which == "mean" else Gaussian()
         if check_flag("average", average):
             shares = intervals.shares_of(self, exog, agg_weights)
             return intervals.of_average(self, new, eta, family, shares)
-        precision = intervals.precision_of(self, exog, weights)
+        needed = self.model._linear or weights is not None
+        precision = intervals.precision_of(self, exog, weights) if needed else 1.0
         return intervals.of_rows(self, new, eta, family, precision, row_labels)
 
-    def get_distribution(self, exog: Any = None, **options: Any) -> Any:
-        """The outcome's distribution under the model, from SciPy. Options are ``predict``'s."""
+    def get_distribution(self, exog: Any = None, *, weights: Any = None, **options: Any) -> Any:
+        """The outcome's distribution under the model, from SciPy.
+
+        ``weights`` is as in ``get_prediction``, and the other options are those of ``predict``.
+        """
+        if _scale_of(options.get("which", "mean"), options.get("linear")) != "mean":
+            raise OptionError("A distribution is the outcome's. Leave which= and linear= out.")
         mean = self.predict(exog, **options).to_numpy()
-        if self.model._linear:
-            return stats.norm(mean, np.sqrt(self.scale / (self._precision if exog is None else 1)))
         if self._family.binary or self._family.name == "ppml":
             return stats.bernoulli(mean) if self._family.binary else stats.poisson(mean)
-        if not hasattr(self.family, "get_distribution"):
+        if not (self.model._linear or hasattr(self.family, "get_distribution")):
             raise UnsupportedError("statsmodels has no distribution for this family.")
-        return self.family.get_distribution(
-            mean, self.scale, self._precision if exog is None else 1
-        )
+        precision = intervals.precision_of(self, exog, weights)
+        if self.model._linear:
+            return stats.norm(mean, np.sqrt(self.scale / precision))
+        return self.family.get_distribution(mean, self.scale, precision)
 
     def get_hat_matrix_diag(self, observed: bool = True) -> Floats:
         """Each row's leverage, effects included, under the observed or the expected information."""
@@ -547,19 +567,47 @@ class AbsorbedResults(Measures[M]):
         plain = self.bias_correction == "jackknife"  # a jackknife of jackknives would take N^2 fits
         return pd.Series(self.params_uncorrected if plain else self.params, self.model.exog_names)
 
+    def _estimator_options(self) -> dict[str, Any]:
+        if constraints := self._data.constraints:
+            rows = pd.DataFrame(constraints.rows, columns=self.model.exog_names)
+            return {"constraints": (rows, constraints.values)}
+        if not self.bias_correction:
+            return {}
+        options = {"bias_correction": self.bias_correction, "correction_kwds": self.correction_kwds}
+        if self.bias_correction == "logdet" and self._family.name == "ppml":
+            options["cov_type"] = "nonrobust"  # which says that the outcome is a true count
+        return options
+
     def _refit_options(self) -> dict[str, Any]:
         if self.k_constr:
             raise UnsupportedError("This refits without the constraints. Use the unrestricted fit.")
-        corrected = self.bias_correction not in (None, "jackknife")
-        options: dict[str, Any] = {"bias_correction": self.bias_correction} if corrected else {}
-        options |= {"correction_kwds": self.correction_kwds} if self.correction_kwds else {}
-        if self.bias_correction == "logdet":  # PPML allows it only for true counts
-            options["cov_type"] = self.cov_type if self.cov_type == "nonrobust" else None
+        options = {} if self.bias_correction == "jackknife" else self._estimator_options()
         return {**super()._refit_options(), **options}
 
-    def _scores(self) -> Scores:
-        constraints, local = self._data.constraints, self._fit.joint
-        return (constraints.free(local) if constraints else local).scores()
+    def _information_notes(self, request: Request) -> list[Note]:
+        if request.observed or "information" in request.options:
+            return []
+        return information_notes(self._design, self._fit, self._data.constraints, request.name)
+
+    def _around(self, observed: bool) -> Local:
+        """The likelihood around the plain estimate, with the observed or the usual information."""
+        return self._fit.observed if observed else self._fit.joint
+
+    @property
+    def _local(self) -> Local:
+        """The same, with the information that the covariance uses."""
+        return self._around(self._data.covariance.observed)
+
+    def _free(self, observed: bool) -> Local:
+        constraints, local = self._data.constraints, self._around(observed)
+        return constraints.free(local) if constraints else local
+
+    def _scores(self, observed: bool) -> Scores:
+        return self._free(observed).scores()
+
+    def _influence(self, observed: bool) -> Floats:
+        same = self._around(observed) is self._fit.joint
+        return self._data.influence if same else self._free(observed).influence()
 
     def _mix(self) -> Floats | None:
         return self._data.constraints.mix if self._data.constraints else None
@@ -578,3 +626,8 @@ class AbsorbedResults(Measures[M]):
         parts = sensitivity.projection, *self._in_free_slopes(sensitivity.jacobian)
         found = self._applied().of_functions(*parts, diagonal, self._dispersion)
         return found if self.use_t else found._replace(df=found.df + np.inf)
+
+
+def _scale_of(which: str, linear: bool | None) -> str:
+    check_choice("which", which, ("mean", "linear"))
+    return "linear" if linear is not None and check_flag("linear", linear) else which

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.notes import Note
@@ -11,10 +10,10 @@ from dyadic_econ._formula.scope import caller_namespace
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._gravity import general, specification, structural
 from dyadic_econ._gravity.implied import Mixture
-from dyadic_econ._gravity.keywords import explains_elasticities
 from dyadic_econ._gravity.welfare import GeneralEquilibrium
 from dyadic_econ._gravity.world import Assumptions
-from dyadic_econ._util.messages import check_between, check_numbers, check_quantiles, warn
+from dyadic_econ._util.elasticities import explains_elasticities
+from dyadic_econ._util.messages import check_numbers, check_quantiles, warn
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import CovarianceWarning, DataWarning, UnsupportedError
@@ -184,42 +183,6 @@ class PPMLResults(AbsorbedResults[M]):
             raise UnsupportedError(
                 f"{what} is for ppml, and would leave out this model's spillovers. Use {instead}."
             )
-
-    def percent_effects(self, theta: float | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The change in the flow, in percent, when a regressor rises by one.
-
-        This is ``100 * (exp(b) - 1)``, with all else held fixed. It suits a dummy. The
-        coefficient of a logarithm is already an elasticity.
-
-        Parameters
-        ----------
-        theta : float, optional
-            The trade elasticity. With it, the table also has the change in a tariff factor that
-            would move the flow as much, ``100 * (exp(-b / theta) - 1)``. So a regressor that
-            raises trade equals a tariff cut, which is negative.
-        alpha : float
-            One minus the level of the intervals.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``percent``, ``lower`` and ``upper`` for each regressor. With ``theta``, also
-            ``tariff_equivalent``, ``tariff_lower`` and ``tariff_upper``.
-
-        Examples
-        --------
-        >>> import dyadic_econ as de
-        >>> world = de.simulate.trade_world(nodes=20, years=4)
-        >>> de.ppml(world.formula, world.draw(seed=0)).fit().percent_effects().columns.tolist()
-        ['percent', 'lower', 'upper']
-        """
-        values, columns = np.c_[self.params, self.conf_int(alpha)], ["percent", "lower", "upper"]
-        if theta is not None:
-            values = np.c_[values, -values[:, [0, 2, 1]] / check_between("theta", theta, 0, np.inf)]
-            columns += ["tariff_equivalent", "tariff_lower", "tariff_upper"]
-        with np.errstate(over="ignore"):
-            table = pd.DataFrame(100 * np.expm1(values), self.model.exog_names, columns)
-        return table.drop("Intercept", errors="ignore")
 
     def reset_test(self) -> specification.SpecificationTest:
         """Ramsey's RESET: does the square of the fitted index, effects included, add anything?

@@ -152,6 +152,8 @@ class NetworkPPML(DyadicModel[tuple[Search, Trial]]):
     def _request(self, cov_type: Any, cov_kwds: Any, small_sample: Any) -> Request:
         request = super()._request(cov_type, cov_kwds, small_sample)
         options = request.options
+        # The leverage is that of the linearised model, so by default the information is too.
+        request = replace(request, observed=options.get("information") == "observed")
         if request.name == "HAC" and options["distance"] is None and options["coords"] is None:
             return replace(
                 request, options={**options, "distance": self.connectivity.step_distances()}

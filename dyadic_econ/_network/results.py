@@ -30,6 +30,7 @@ from dyadic_econ._network.structural import (
     log_flows,
 )
 from dyadic_econ._solver.fit import Fit
+from dyadic_econ._solver.local import Local
 from dyadic_econ._solver.pruning import KEPT
 from dyadic_econ._util.messages import check_between, check_count, count, some, warn
 from dyadic_econ._util.progress import track
@@ -38,6 +39,7 @@ from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import (
     BoundaryWarning,
     DyadicError,
+    EstimationError,
     NotIdentifiedWarning,
     OmittedRegressorWarning,
     UnsupportedError,
@@ -151,6 +153,20 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
         """The regressors' index after the multiplier, and the log flows, in every cell."""
         matrices = self._estimate.matrices[len(self._lags) :]
         return log_flows(self._beta, matrices, self._data.point.alpha, self._places)
+
+    def _around(self, observed: bool) -> Local:
+        """The index is not linear in the lambdas, which adds to the observed information."""
+        local = self._fit.local
+        if not observed:
+            return local
+        transform = local.basis.transform
+        information = transform.T @ self.model.information(self.params) @ transform
+        if np.linalg.eigvalsh(information).min(initial=1.0) <= 0:
+            raise EstimationError(
+                "The observed information is not positive here, as can happen on the boundary. "
+                "Leave information='observed' out."
+            )
+        return replace(local, information=information)
 
     def _structural(self) -> StructuralEffects:
         component = self._fit.problem.layout.component

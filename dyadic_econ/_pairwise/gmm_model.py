@@ -23,7 +23,7 @@ from dyadic_econ._util.typing import Floats
 
 @saved("pairwise gmm model")
 class PairwiseGMM(PairwiseModel[MomentFit]):
-    """Jochmans' (2017) GMM for flows. ``de.pairwise_gmm`` is its ``from_formula``.
+    """Jochmans' (2017) GMM for flows. ``de.pairwise_gmm`` calls its ``from_formula``.
 
     The parameters and layouts are those of `PairwiseLogit`, with this one.
 

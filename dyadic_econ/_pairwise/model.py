@@ -40,6 +40,10 @@ def for_quadruples(request: Request, cov_kwds: Any) -> Request:
     """A request as a pairwise model takes it, with no factor that was not asked for."""
     quadruples.check(request.name, request.small_sample)
     options = request.options
+    if "information" in options:
+        raise UnsupportedError(
+            "A pairwise model has no likelihood, and so no information to choose."
+        )
     if "use_correction" in options:
         options = {**options, "use_correction": (cov_kwds or {}).get("use_correction", False)}
     return replace(request, options=options, quadruples=True)
@@ -138,7 +142,7 @@ class PairwiseModel(DyadicModel[F]):
 
 @saved("pairwise logit model")
 class PairwiseLogit(PairwiseModel[logit.ConditionalFit]):
-    """The conditional logit over quadruples. ``de.pairwise_logit`` is its ``from_formula``.
+    """The conditional logit over quadruples. ``de.pairwise_logit`` calls its ``from_formula``.
 
     The parameters are those of `DyadicOLS`, without weights or an offset. It takes one row per
     pair: ``sender(a) + receiver(b)`` for directed graphs, bipartite graphs and panels, or
@@ -204,7 +208,7 @@ class PairwiseLogit(PairwiseModel[logit.ConditionalFit]):
 
 @saved("pairwise ols model")
 class PairwiseOLS(PairwiseModel[PairwiseFit]):
-    """Least squares on double differences. ``de.pairwise_ols`` is its ``from_formula``.
+    """Least squares on double differences. ``de.pairwise_ols`` calls its ``from_formula``.
 
     The parameters and layouts are those of `PairwiseLogit`.
 

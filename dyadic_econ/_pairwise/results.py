@@ -100,7 +100,7 @@ class PairwiseResults(BaseResults["PairwiseModel[Any]", RowData]):
             self.scale = -fit.loglike / (2 * cells.n_quadruples)
         self.llf = fit.loglike
 
-    def _scores(self) -> Scores:
+    def _scores(self, observed: bool) -> Scores:
         columns = [self.model._columns.index(name) for name in self.model.exog_names]
         return linear_scores(self._design, np.array(columns, dtype=np.intp), self._data.influence)
 

@@ -10,7 +10,7 @@ from scipy import special
 from dyadic_econ._kernels import families, runtime
 from dyadic_econ._solver.weighting import Weighting
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats, Ints
+from dyadic_econ._util.typing import Floats, Ints, Mask
 
 ROUNDING = 1e-13  # of the sum of the sizes of a log-likelihood's terms
 THIRD_STEP = 1e-3  # for a third derivative; a smaller one would magnify the second's rounding
@@ -45,6 +45,7 @@ class Family(ABC):
 
     name: str
     binary = False
+    is_log = False  # whether the mean is the exponential of the index
     canonical = False  # whether inference uses the observed information
     linear = False  # whether the likelihood is quadratic, so that one step is exact
     concave = True  # whether every row's observed information is positive
@@ -115,6 +116,14 @@ class Family(ABC):
         """The derivative of the log of the expected information."""
         return self.bend(eta)  # true of canonical links
 
+    def allows(self, eta: Floats) -> Mask:
+        """Mark the values of the index that give a possible mean."""
+        return np.ones(np.shape(eta), dtype=bool)
+
+    def mean_at_edge(self, edge: Floats, eta: Floats) -> Floats:
+        """The mean at the edge of an interval around eta."""
+        return self.mean(edge)
+
     @abstractmethod
     def guess(self, y: Floats) -> Floats:
         """A rough index for each row."""
@@ -158,6 +167,8 @@ class IdentityLink(Family):
 
 
 class LogLink(Family):
+    is_log = True
+
     def side(self, y: Floats) -> Floats:
         return np.negative(y == 0, dtype=float)
 

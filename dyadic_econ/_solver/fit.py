@@ -8,7 +8,7 @@ import numpy as np
 from dyadic_econ._effects.basis import Basis, LeastSquares
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.extras import refine
-from dyadic_econ._solver.local import Local, Point, expected, joint
+from dyadic_econ._solver.local import Local, Point, away_from_maximum, expected, joint
 from dyadic_econ._solver.newton import MAXITER, TOL, Outcome, maximise, starting_point
 from dyadic_econ._solver.problem import Coefficients, Problem
 from dyadic_econ._solver.pruning import SEPARATED, Sample
@@ -53,7 +53,13 @@ class Fit:
     @cached_property
     def joint(self) -> Local:
         """The same for all of the parameters, if the family has more than the slopes."""
-        return joint(self.local)
+        whole = joint(self.local)
+        return whole if self.converged else away_from_maximum(whole)
+
+    @cached_property
+    def observed(self) -> Local:
+        """The same with the observed information, which is what extra parameters always have."""
+        return self.joint if self.whole.family.extra_names else self.local.observed()
 
     @property
     def params(self) -> Floats:

@@ -75,14 +75,15 @@ class Local:
 
     def scores(self) -> Scores:
         problem, rows = self.problem, self.rows
-        variance = problem.weighting.score_variance(rows.w)
+        # The observed information of a likelihood that is not concave can be negative in a row.
+        w = rows.w if problem.family.concave else np.maximum(rows.w, 0.0)
+        variance = problem.weighting.score_variance(w)
         scores = Scores(problem.layout, self.impact(), rows.s, rows.w, variance)
         if self.own is None:
             return scores
-        own = self._answer(self.own)
         span = self.basis.z[:, : len(self.point.beta)]
         return replace(
-            scores, own=own, own_squares=problem.weighting.per_copy(own.T**2).T, span=span
+            scores, own=self._answer(self.own), copies=problem.weighting.copies, span=span
         )
 
     def inverse_information(self) -> Floats:
@@ -149,6 +150,19 @@ def joint(local: Local) -> Local:
     )
     own = np.c_[np.zeros(basis.z.shape), across.s]
     return replace(local, basis=wider, information=information, own=own)
+
+
+def away_from_maximum(whole: Local) -> Local:
+    """Where a search stopped early, the likelihood need not be concave in the extra parameters.
+
+    Their scores' products then stand in for their information, so that the fit can be reported.
+    """
+    slopes = len(whole.point.beta)
+    if whole.own is None or lapack.dpotrf(whole.information)[1] == 0:
+        return whole
+    extras = whole.own[:, slopes:]
+    information = block_diag(whole.information[:slopes, :slopes], extras.T @ extras)
+    return replace(whole, information=information)
 
 
 def solve_positive(matrix: Floats, totals: Floats) -> Floats:

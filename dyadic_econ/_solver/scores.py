@@ -1,6 +1,6 @@
 """What a covariance needs to know of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._util.typing import Floats
@@ -17,5 +17,17 @@ class Scores:
     variance: Floats  # of s, if the model is true
     # With extra parameters, the influence has another part, which leverage leaves as it is.
     own: Floats | None = None
-    own_squares: Floats | None = None  # what that part adds to the variances
+    copies: Floats | None = None  # the number of identical rows that each row stands for
     span: Floats | None = None  # the regressors net of the effects, if impact spans more
+
+    @property
+    def own_squares(self) -> Floats | None:
+        """What that other part adds to the variances."""
+        if self.own is None:
+            return None
+        return self.own**2 if self.copies is None else self.own**2 / self.copies[:, None]
+
+    def mixed(self, mix: Floats) -> "Scores":
+        """The same for the linear combinations mix @ parameters."""
+        own = None if self.own is None else self.own @ mix.T
+        return replace(self, impact=self.impact @ mix.T, own=own)

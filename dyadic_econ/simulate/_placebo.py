@@ -54,8 +54,8 @@ def placebo(
     Parameters
     ----------
     model : model or results
-        Any model that names its two ends. The bias correction of results is kept. For a
-        distribution regression, pass ``res.at(threshold)``.
+        Any model that names its two ends. Results keep their bias correction with its options, and
+        their constraints. For a distribution regression, pass ``res.at(threshold)``.
     covariances : list of str, or dict
         Values of ``cov_type``. Or a dict from a label to the options of
         ``get_robustcov_results``, such as ``{"cov_type": "cluster", "groups": "exporter"}``.
@@ -89,8 +89,7 @@ def placebo(
     >>> bool((table["adjusted"] < table["rejected"]).all())
     True
     """
-    correction = getattr(model, "bias_correction", None)
-    model = getattr(model, "model", model)
+    results, model = model, getattr(model, "model", model)
     if not isinstance(model, DyadicModel):
         raise OptionError("model must be one of this package's, such as de.ppml(formula, data).")
     if isinstance(model, DistributionRegression):
@@ -99,7 +98,7 @@ def placebo(
     check_between("alpha", alpha, 0, 1)
     require_ends(model._data.given.ends, "A placebo")
     tests = _tests(model, covariances)
-    options = {"bias_correction": correction} if correction else {}
+    options = {} if results is model else results._estimator_options()
     streams = generator(seed).spawn(check_count("reps", reps, 1))
     shared = model, options, list(tests.values()), kind, _periods(model._data.given, time)
     pvalues = np.array([*in_batches(_replicate, shared, streams, 10, n_jobs, "Placebos")])
@@ -220,9 +219,8 @@ def _replicate(
         pvalues = np.full((len(tests), 2), np.nan)
         # Only what bad luck can cause counts as a failure; a mistake in the call is raised.
         with silence(), suppress(EstimationError):
-            res = model._on(_with_column(design, NAME, _agreement(design, kind, periods, rng))).fit(
-                **options
-            )
+            larger = model._on(_with_column(design, NAME, _agreement(design, kind, periods, rng)))
+            res = (larger.fit_constrained if "constraints" in options else larger.fit)(**options)
             for row, pair in enumerate(tests if res.converged else []):
                 for column, test in enumerate(pair):
                     pvalues[row, column] = res.get_robustcov_results(**test).pvalues.get(

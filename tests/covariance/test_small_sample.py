@@ -96,10 +96,10 @@ def literal(z, s, w, k, blocks, kappa, members):
     return both * np.outer(scale, scale), np.min(counts, axis=0)
 
 
-def peer_rows(peer):
+def peer_rows(peer, observed=True):
     model = peer.model
     s = model.score_factor(peer.params, scale=1.0)
-    return model.exog, s, model.hessian_factor(peer.params, scale=1.0, observed=False)
+    return model.exog, s, model.hessian_factor(peer.params, scale=1.0, observed=observed)
 
 
 @pytest.mark.parametrize("family", ABSORBED)
@@ -111,7 +111,8 @@ def test_equals_literal_deletion(family, effects):
     formula = f"{OUTCOME[family]} ~ x + z + {effects}" + " + dyad(a, b)" * (effects == "sender(a)")
     res = getattr(de, family)(formula, frame, weights="weight").fit()
     rows = kept(frame, res)
-    parts = peer_rows(glm(family, rows, effects, weights=rows["weight"].to_numpy()))
+    peer = glm(family, rows, effects, weights=rows["weight"].to_numpy())
+    parts, expected = peer_rows(peer), peer_rows(peer, observed=False)
     for case in OPTIONS:
         matrix, counts = literal(*parts, 2, *structure(rows, case, directed))
         found = adjusted(res, case)
@@ -119,7 +120,9 @@ def test_equals_literal_deletion(family, effects):
         close(found.effective_clusters, counts, 1e-6)
         close(
             res.get_robustcov_results(case.split()[0], **OPTIONS[case]).effective_clusters,
-            counts,
+            literal(*expected, 2, *structure(rows, case, directed))[1]
+            if family == "probit"
+            else counts,
             1e-6,
         )
         reach = stats.t.isf(0.025, np.maximum(counts - 1, 1)) * np.sqrt(matrix.diagonal())
@@ -238,9 +241,10 @@ def test_tests_use_the_fewest_degrees_among_their_terms():
     close(res.t_test(np.eye(3)).pvalue, res.pvalues)
     close(res.t_test(np.eye(3)).conf_int(), res.conf_int())
     close(res.t_test("rare = 0").pvalue, res.pvalues["rare"])
-    for text, terms in [("x = z", ["x", "z"]), ("x = 0, rare = 0", ["x", "rare"])]:
-        test = res.wald_test(text)
-        close(test.pvalue, stats.f.sf(test.statistic, test.df_num, df[terms].min()))
+    test = res.wald_test("x = 0, rare = 0")
+    close(test.pvalue, stats.f.sf(test.statistic, test.df_num, df[["x", "rare"]].min()))
+    same = fit("ppml", frame, "x + I(x + z) + rare", cov_type="pair", small_sample=True)
+    close(res.wald_test("x = z").pvalue, same.pvalues["x"], 1e-6)  # whose slope is x less z
     close(res.wald_test_terms().table["pvalue"], res.pvalues)
     normal = res.model.fit("pair", use_t=False, small_sample=True)
     close(normal.pvalues, 2 * stats.norm.sf(res.tvalues.abs()))

@@ -56,9 +56,8 @@ def why_no_likelihood(family: Family, design: Design, cov_type: str) -> str:
     return PSEUDO if pseudo else ""
 
 
-def check(name: str | None, family: Family, design: Design, cov_type: str) -> None:
-    """Refuse a correction that is not valid for the model, and name those that are."""
-    check_choice("bias_correction", name, [None, *NAMES])
+def _objections(family: Family, design: Design, cov_type: str) -> dict[str, str]:
+    """The reason against each correction that is not valid for the model."""
     terms, objections = design.schema.structure.effects, {}
     if reason := why_no_likelihood(family, design, cov_type):
         objections["logdet"] = reason
@@ -73,11 +72,17 @@ def check(name: str | None, family: Family, design: Design, cov_type: str) -> No
         objections |= dict.fromkeys(
             ["jackknife", "trace", "logdet"], "it covers two sets of effects"
         )
-        if isinstance(family, Poisson) and name and (objection := gravity_panel(design).objection):
+        if isinstance(family, Poisson) and (objection := gravity_panel(design).objection):
             objections["analytic"] = objection
     if not terms:
         objections = dict.fromkeys(NAMES, "the model has no effects, and so no such bias")
-    if name in objections:
+    return objections
+
+
+def check(name: str | None, family: Family, design: Design, cov_type: str) -> None:
+    """Refuse a correction that is not valid for the model, and name those that are."""
+    check_choice("bias_correction", name, [None, *NAMES])
+    if name and name in (objections := _objections(family, design, cov_type)):
         valid = ", ".join(repr(other) for other in NAMES if other not in objections)
         raise UnsupportedError(
             f"bias_correction={name!r} is not valid for this model: {objections[str(name)]}. "
@@ -146,7 +151,9 @@ def apply(
     if lags:
         notes += lags.notes
     elif name != "jackknife" and not three_way:
-        notes += repetition_notes(design, fit.rows, local.rows.s)
+        allowed = "jackknife" not in _objections(family, design, "")
+        remedy = " bias_correction='jackknife' allows for that." * allowed
+        notes += repetition_notes(design, fit.rows, local.rows.s, remedy)
     scale = None
     if name in ("trace", "logdet"):
         best, converged = ProfileLikelihood(local, name).maximise()
@@ -166,8 +173,9 @@ def apply(
             params = jackknife.corrected_params(local, ends, design.schema.names, n_jobs)
             notes += [Note(text, DataWarning) for text in shared_label_caution(ends)]
         if (params[len(fit.columns) :][list(family.positive)] <= 0).any():
+            remedy = " Use bias_correction='trace'." * (len(sets) <= 2)
             raise EstimationError(
-                f"The {name} correction takes a positive parameter below zero. Use 'trace'."
+                f"The {name} correction takes a positive parameter below zero.{remedy}"
             )
         outcome = profile(local, params)
         point, converged = outcome.local.point, outcome.converged

@@ -12,7 +12,7 @@ from dyadic_econ.errors import DataWarning
 CLEAR = 3.0  # a z-statistic that shows games between the same two sides to be dependent
 
 
-def repetition_notes(design: Design, rows: Ints, scores: Floats) -> list[Note]:
+def repetition_notes(design: Design, rows: Ints, scores: Floats, remedy: str = "") -> list[Note]:
     """Only rows of a pair that also share an effect add to that effect's noise."""
     layout, ends = design.layout.take(rows), design.ends.take(rows) if design.ends else None
     if ends is None and not layout.is_two_way:
@@ -27,8 +27,7 @@ def repetition_notes(design: Design, rows: Ints, scores: Floats) -> list[Note]:
         if repeats := len(rows) - cells.max() - 1:
             text = (
                 f"Pairs repeat in {count(repeats, 'row')}, and the correction takes those rows "
-                "for independent. If outcomes persist within a pair, it is too small. "
-                "The jackknife allows for that."
+                f"for independent. If outcomes persist within a pair, it is too small.{remedy}"
             )
             # Repeated games are the rule in contests, so there the scores are asked.
             if ends and each.kind == "versus":
