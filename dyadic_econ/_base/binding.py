@@ -196,7 +196,7 @@ class _Binder:
         if objection := gravity_panel(self.design).objection:
             raise UnsupportedError(
                 f"cov_type='weidner-zylkin' is not valid for this model: {objection}. "
-                "cov_type='pair' with small_sample=True corrects for leverage in any model."
+                "cov_type='pair' with small_sample=True corrects for leverage here too."
             )
         pairs = Groups.of(self.ends().cell_keys())
         clusters = len(compress(pairs.codes[0, self.layout.without_singletons()])[1])

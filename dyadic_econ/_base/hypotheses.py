@@ -147,7 +147,8 @@ class WaldTests(LikelihoodModelResults):
             if np.isnan(matrix).any():
                 raise EstimationError(
                     "A restriction has no positive variance under this covariance, so there is no "
-                    "test. Leave out any slope that a constraint fixes, or choose another cov_type."
+                    "test. If a constraint fixes a slope, use wald_test on the others. Otherwise "
+                    "choose another cov_type."
                 )
             # statsmodels judges the rank in the caller's units.
             scale = np.sqrt(matrix.diagonal())

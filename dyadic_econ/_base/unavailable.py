@@ -5,7 +5,7 @@ Each raises an error that is also an AttributeError, so that hasattr still answe
 
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from dyadic_econ.errors import UnsupportedError
+from dyadic_econ.errors import DyadicError, UnsupportedError
 
 REASONS = {
     "condition_number eigenvals im_ratio wexog_singular_values pinv_wexog wexog wendog whiten": (
@@ -16,34 +16,51 @@ REASONS = {
         "empirical likelihood does not allow for absorbed effects. Use conf_int and wald_test"
     ),
     "plot_added_variable plot_ceres_residuals plot_partial_residuals": (
-        "it would refit without the effects. Plot res.resid_working against a regressor"
+        "it would refit without the effects. If the fit has residuals, plot res.resid_working "
+        "against a regressor"
     ),
     "get_diagnostic predict_prob": (
-        "it takes the outcome for true Poisson counts. Use get_distribution().pmf or implied_cdf"
+        "it takes the outcome for true Poisson counts. After ppml or negativebinomial, use "
+        "get_distribution().pmf. ppml also has implied_cdf"
     ),
-    "fit_regularized cov_params_func_l1": "no penalised fit is offered. Use fit or fit_constrained",
+    "fit_regularized cov_params_func_l1": "no penalised fit is offered. Use the model's fit",
     "fit_history mle_settings method set_null_options raise_on_perfect_prediction": (
         "one solver fits every model, and finds perfect prediction itself. See res.mle_retvals "
         "and res.dropped"
     ),
     "estimate_scale estimate_tweedie_power scaletype": (
-        "no dispersion is estimated for it. Use a robust cov_type, or res.pearson_chi2"
+        "no dispersion is estimated for it. Use a robust cov_type, or after ppml or glm "
+        "res.pearson_chi2"
     ),
     "iweights n_trials wnobs exposure_name offset_name freq_weights_name var_weights_name": (
-        "it is a detail of statsmodels' GLM. See model.weights and res.nobs; the summary names "
-        "the weights and the offset"
+        "it is a detail of statsmodels' GLM. See res.nobs, and for a weighted model "
+        "model.freq_weights and model.var_weights; the summary names the weights and the offset"
     ),
-    "cdf pdf loglike_mu": "it belongs to the family. Use model.family",
-    "bic_deviance": "statsmodels itself has given that definition up. Use bic",
+    "cdf pdf": (
+        "it belongs to the link. For logit and probit, use model.family.link.inverse and "
+        "inverse_deriv"
+    ),
+    "loglike_mu": "it belongs to the family. For a GLM, use model.family.loglike(endog, mu)",
+    "bic_deviance": (
+        "statsmodels itself has given that definition up. A fit with a likelihood has bic"
+    ),
 }
 REASON = {name: reason for names, reason in REASONS.items() for name in names.split()}
+# The kinds of results that have a member, and what the others offer.
 ONLY_FOR = {
-    "HC0_se HC1_se HC2_se HC3_se cov_HC0 cov_HC1 cov_HC2 cov_HC3": "ols. Use get_robustcov_results",
-    "centered_tss uncentered_tss ess ssr mse_model mse_resid mse_total wresid": "ols. See deviance",
-    "rsquared rsquared_adj": "ols. See prsquared",
-    "fvalue f_pvalue compare_f_test compare_lm_test": "ols. Use wald_test or compare_lr_test",
-    "outlier_test": "ols. Use get_influence",
-    "pred_table": "logit and probit. Use predict",
+    "HC0_se HC1_se HC2_se HC3_se cov_HC0 cov_HC1 cov_HC2 cov_HC3": (
+        "ols. Others have get_robustcov_results"
+    ),
+    "centered_tss uncentered_tss ess ssr mse_model mse_resid mse_total wresid": (
+        "ols. Others have llf, and those of a GLM have deviance"
+    ),
+    "rsquared rsquared_adj": "ols. Others have prsquared",
+    "fvalue f_pvalue compare_f_test compare_lm_test": "ols. Others have wald_test",
+    "outlier_test": (
+        "ols. Others have influence_function, and those of logit, probit, ppml and glm have "
+        "get_influence"
+    ),
+    "pred_table": "logit and probit. Others have predict",
 }
 ONLY = {name: text for names, text in ONLY_FOR.items() for name in names.split()}
 # What the models with absorbed effects have, on themselves or on their results.
@@ -68,8 +85,14 @@ class ExplainsAbsence:
     def _why_not(self, name: str) -> str:
         """The reason for this kind of model, if the member exists for some other."""
         if name in ONLY:
-            return f"it is only for {ONLY[name]}"
-        return "here it belongs to the results of fit, or to their model. Look there"
+            return f"it is only for the results of {ONLY[name]}"
+        if (model := getattr(self, "model", None)) is None:
+            return "where this model offers it, it belongs to the results of fit"
+        try:
+            getattr(model, name)
+        except DyadicError as error:  # so that nobody is sent there only to be refused
+            return f"nor has its model. {str(error).removesuffix('.')}"
+        return f"it belongs to the model. Use res.model.{name}"
 
     def _explain(self, name: str) -> NoReturn:
         if name in REASON or name in ONLY or name in OFFERED.split():

@@ -222,6 +222,6 @@ def _per_column_notes(schema: Schema, names: list[str]) -> list[Note]:
     text = (
         f"Effects are per column, with the other columns held fixed. For {some(made)}, that is not "
         "the full effect of the variable behind the transform, interaction or category. "
-        "For that, pass variables=."
+        "For that, pass variables=, with at='overall'."
     )
     return [Note(text, PerColumnWarning)]

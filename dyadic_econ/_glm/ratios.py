@@ -9,7 +9,7 @@ from scipy import stats
 
 from dyadic_econ._base.saving import Saveable
 from dyadic_econ._covariance.joint import normal_critical_value
-from dyadic_econ._glm.corrections.choice import why_no_likelihood
+from dyadic_econ._glm.corrections.choice import has_modified_likelihood, why_no_likelihood
 from dyadic_econ._glm.likelihood import ProfileLikelihood, Value
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.messages import warn
@@ -38,12 +38,17 @@ def check_valid(results: "AbsorbedResults[Any]") -> None:
     if sampling is not None and not np.allclose(sampling, 1):
         raise UnsupportedError(f"With sampling weights there is no true likelihood. {instead}.")
     if results.bias_correction in ("analytic", "jackknife"):
+        if has_modified_likelihood(results.model._family, results._design, results.cov_type):
+            instead += ", or fit with bias_correction='trace' or 'logdet'"
         raise UnsupportedError(
             f"The {results.bias_correction} correction leaves no likelihood to test with. "
-            f"{instead}, or fit with bias_correction='trace' or 'logdet'."
+            f"{instead}."
         )
     if results.k_constr:
-        raise UnsupportedError("This fit is constrained. Use the unrestricted one, or score_test.")
+        raise UnsupportedError(
+            "This fit is constrained. Use the unrestricted one, whose lr_test can test the "
+            "constraints too."
+        )
     if not results.converged:
         raise EstimationError("The fit has not converged, so a likelihood ratio means nothing.")
     if results.cov_type != "nonrobust":

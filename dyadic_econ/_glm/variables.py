@@ -174,7 +174,8 @@ class _Variables:
         if np.isnan(slope).any():
             raise UnsupportedError(
                 f"A term jumps at some rows' values of {name}, so it has no derivative there. "
-                "Use dummy=True or count=True, or write the term as a category."
+                "With method='dydx' or 'eydx', use dummy=True if it is zero or one, or count=True "
+                "if it is another count. Otherwise make the term a column of the data, and refit."
             )
         own, recipe = {each.text for each, _ in self._factors(name)}, self._recipes[0]
         flat = [

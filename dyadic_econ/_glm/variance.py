@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from dyadic_econ._covariance.applied import Applied
+from dyadic_econ._glm.corrections.choice import has_modified_likelihood
 from dyadic_econ._glm.corrections.penalty import Penalty
 from dyadic_econ._glm.likelihood import ProfileLikelihood, Value
 from dyadic_econ._glm.ratios import LikelihoodRatioTest, check_valid
@@ -47,14 +48,18 @@ def standard_error(results: "OLSResults") -> float:
 
 
 def _likelihood(results: "OLSResults") -> tuple[ProfileLikelihood, Value]:
-    kind = results.bias_correction
+    kind, problem = results.bias_correction, _with_sigma(results)
+    if not has_modified_likelihood(results.model._family, results._design, results.cov_type):
+        raise UnsupportedError(
+            "The test of the error variance uses a modified likelihood, which needs one or two "
+            "sets of effects and no sampling weights. Use scale and scale_se."
+        )
     if kind not in ("trace", "logdet"):
         raise UnsupportedError(
             "The effects bias the plain likelihood's error variance too much for a test. Fit with "
             "bias_correction='trace' or 'logdet'."
         )
     check_valid(results)
-    problem = _with_sigma(results)
     rows = Penalty(problem.layout, problem.weighting, kind).rows  # the others are fitted exactly
     likelihood = ProfileLikelihood(fit_absorbed(problem.take(rows)).local, kind)
     best, converged = likelihood.maximise()

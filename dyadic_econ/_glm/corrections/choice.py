@@ -29,10 +29,7 @@ NAMES = {
     "trace": "modified profile likelihood (trace)",
     "logdet": "modified profile likelihood (logdet)",
 }
-PSEUDO = (
-    "it needs a true likelihood, which PPML on flows is not (for true Poisson counts, say so with "
-    "cov_type='nonrobust')"
-)
+PSEUDO = "it needs a true likelihood, which PPML on flows is not"
 
 
 @dataclass
@@ -52,8 +49,20 @@ def why_no_likelihood(family: Family, design: Design, cov_type: str) -> str:
     """Nothing, if the function that is maximised can be taken for the true likelihood."""
     if family.dispersed:
         return "it needs a true likelihood, and this family's dispersion is not part of its own"
-    pseudo = family.name == "ppml" and (cov_type != "nonrobust" or (design.y % 1).any())
-    return PSEUDO if pseudo else ""
+    if family.name != "ppml":
+        return ""
+    counts = not (design.y % 1).any()
+    if counts and cov_type == "nonrobust":
+        return ""
+    if counts and design.weighting.sampling is None:  # sampling weights rule out 'nonrobust'
+        return f"{PSEUDO} (for true Poisson counts, say so with cov_type='nonrobust')"
+    return PSEUDO
+
+
+def has_modified_likelihood(family: Family, design: Design, cov_type: str) -> bool:
+    """Whether 'trace' and 'logdet' are valid, and leave a likelihood to test with."""
+    objections = _objections(family, design, cov_type)
+    return "logdet" not in objections and not design.weighting.is_uneven_sample
 
 
 def _objections(family: Family, design: Design, cov_type: str) -> dict[str, str]:

@@ -65,7 +65,8 @@ def read(name: str | None, options: Any, design: Design) -> Lags | None:
     if len(lasting) > 1 or len(units) > 1 or rows < len(codes):
         raise UnsupportedError(
             "The correction for lags needs one set of effects that lasts over time, with one row "
-            f"a period, but has {some(lasting)}. Write absorb(person) + absorb(year), or "
+            f"a period, but has {some(lasting)}. Write absorb(person) + absorb(year) or "
+            "absorb(a, b) + absorb(year). Models other than ppml also take "
             "sender(a):year + receiver(b):year + absorb(a, b)."
         )
     text = f"The correction allows for lagged outcomes, with {count(number, 'lag')}."

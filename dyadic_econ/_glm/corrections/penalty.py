@@ -44,13 +44,13 @@ class _Dense:
         return np.sum([sign * flat[cells] for cells, sign in self._cells], axis=0)
 
 
-def _invert(matrix: Floats) -> tuple[Floats, float]:
+def _invert(matrix: Floats, instead: str = "'analytic'") -> tuple[Floats, float]:
     """Return the inverse and the log-determinant."""
     factor, info = lapack.dpotrf(matrix, lower=True)
     if info != 0 or (factor.diagonal() ** 2 < 1e-13 * matrix.diagonal()).any():
         raise EstimationError(
             "The modified likelihood does not exist here: some effect's scores are all zero. "
-            "Use bias_correction='analytic' or 'trace'."
+            f"Use bias_correction={instead}."
         )
     lower = lapack.dpotri(factor, lower=True)[0]
     return lower + np.tril(lower, -1).T, 2 * float(np.log(factor.diagonal()).sum())
@@ -91,7 +91,7 @@ class Penalty:
             return -float(v @ leverage) / 2, by_w / 2, -leverage / 2
 
         def ratio(v: Floats) -> tuple[float, Floats, Floats]:
-            omega_inverse, omega_logdet = _invert(dense.gram(v))
+            omega_inverse, omega_logdet = _invert(dense.gram(v), "'analytic' or 'trace'")
             return (logdet - omega_logdet) / 2, leverage / 2, -dense.quadratic(omega_inverse) / 2
 
         if self.kind == "trace" or weighting.sampling is None:
