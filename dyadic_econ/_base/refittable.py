@@ -1,5 +1,6 @@
 """What all results can do: change their covariance, leave nodes out, and shed their data."""
 
+import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -26,6 +27,7 @@ from dyadic_econ._util.typing import Floats, Ints
 
 M = TypeVar("M", bound=DyadicModel[Any])
 R = TypeVar("R")
+EDITABLE = (np.ndarray, pd.Series, pd.DataFrame, dict)
 
 
 class Refittable(ExplainsAbsence, Generic[M, R]):
@@ -95,7 +97,10 @@ class Refittable(ExplainsAbsence, Generic[M, R]):
         cov_kwds = {**(cov_kwds.pop("cov_kwds", None) or {}), **cov_kwds}
         use_t = self._asked_t if use_t is None else use_t
         # A copy through the saved state leaves behind what the old covariance had cached.
-        fresh = from_state(type(self), state_of(self))
+        state = state_of(self)
+        # Neither result may see what the caller does to the other's tables.
+        own = {k: copy.copy(v) for k, v in state.items() if k[0] != "_" and isinstance(v, EDITABLE)}
+        fresh = from_state(type(self), state | own)
         return fresh._finish(self._request(cov_type, cov_kwds, small_sample), use_t)
 
     def _wrapped(self) -> DyadicResults:

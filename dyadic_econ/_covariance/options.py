@@ -1,8 +1,12 @@
 """Read cov_type and cov_kwds."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from dyadic_econ._util.messages import (
     check_choice,
@@ -89,7 +93,7 @@ class Request:
                 "small_sample=True adjusts a robust covariance, and this one is 'nonrobust'. "
                 "Choose a cov_type such as 'HC0', 'pair' or 'dyadic'."
             )
-        options = {**DEFAULTS[name], **(cov_kwds or {})}
+        options = DEFAULTS[name] | {key: _own(value) for key, value in (cov_kwds or {}).items()}
         check_choice("information", options.get("information", "observed"), INFORMATION)
         if small_sample and options.get("information") == "expected":
             raise OptionError(
@@ -98,3 +102,12 @@ class Request:
             )
         observed = small_sample or options.get("information") == "observed"
         return cls("HC1" if name == "robust" else name, options, small_sample, observed=observed)
+
+
+def _own(value: Any) -> Any:
+    """A copy, since first stages and single thresholds read the options long after the fit."""
+    if isinstance(value, list | tuple) and len(value) <= 2:  # one array for each way of clustering
+        parts = [_own(part) for part in value]
+        return parts if isinstance(value, list) else tuple(parts)
+    editable = isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict)
+    return copy.copy(value) if editable else value

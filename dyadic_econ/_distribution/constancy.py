@@ -85,7 +85,9 @@ def each_regressor(
     rng, terms, design = generator(seed), results._terms(None), results._design
     net, order = _net_regressors(design), np.argsort(design.y, kind="stable")
     rows_up_to = np.searchsorted(design.y[order], results.model.thresholds, side="right")
+    start = rng.bit_generator.state
     for term, x in zip(terms, net.T, strict=True):
+        rng.bit_generator.state = start  # the same draws, wherever the term stands in the formula
         valid = (results.bse if results._data.adjusted else results.params)[term].notna().to_numpy()
         df = results._df[term].to_numpy()[valid].min(initial=np.inf)
         psi, path = results._stacked([term])[:, valid], results.params[term].to_numpy()[valid]

@@ -81,6 +81,8 @@ class DistributionRegression(DyadicModel[None]):
             design = replace(design, y=restore_decimals(design.y, thresholds))
         quantiles = None if quantiles is None else check_quantiles("quantiles", quantiles)
         self.thresholds, self._quantiles = thresholds_for(design.y, quantiles, thresholds)
+        self.thresholds = np.array(self.thresholds)
+        self.thresholds.flags.writeable = False  # all of the model's results share them
         return design
 
     def _own_options(self) -> dict[str, Any]:

@@ -357,7 +357,10 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
         """
         terms, alpha = self._terms(terms), check_between("alpha", alpha, 0, 1)
         df = self._df[terms].to_numpy()
-        critical = critical_value(self._joint(terms), alpha, reps, seed, df.ravel())
+        # The draws go to the terms by their strength, so that their order and names do not matter.
+        ranked = list((self.tvalues[terms] ** 2).sum().sort_values(kind="stable").index)
+        ranked_df = self._df[ranked].to_numpy().ravel()
+        critical = critical_value(self._joint(ranked), alpha, reps, seed, ranked_df)
         return self._band(
             self._paths(terms, critical), critical, alpha, "Coefficient", df.T.ravel()
         )

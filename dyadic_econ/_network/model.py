@@ -140,6 +140,7 @@ class NetworkPPML(DyadicModel[tuple[Search, Trial]]):
         if data := self._stored:
             unknown = np.full((len(data.kept), lags), np.nan)
             self.exog = np.c_[unknown if data.generated is None else data.generated, self._exog]
+            self._exog.flags.writeable = False  # several results may share the model
 
     def _why_not(self, name: str) -> str:
         return (
