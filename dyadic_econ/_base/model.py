@@ -286,13 +286,13 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         if caller == "statsmodels.stats.anova":
             raise UnsupportedError(
                 "anova_lm cannot take this model apart term by term. Use res.wald_test_terms(), or "
-                "compare two fits with anova_lm(restricted, full)."
+                "compare two ols fits with anova_lm(restricted, full)."
             )
         if caller and not self._is_plain_regression():
             raise UnsupportedError(
                 f"{caller} would use the regressors without the effects, weights or offset, and so "
                 "describe another model. Add the terms that you want to test to the formula and "
-                "use wald_test, or use get_influence or get_robustcov_results."
+                "use wald_test, or use influence_function or get_robustcov_results."
             )
 
     def _is_plain_regression(self) -> bool:
@@ -319,8 +319,8 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         request = Request.of(default if cov_type is None else cov_type, cov_kwds, small_sample)
         if request.name == "weidner-zylkin" and not self._is_gravity:
             raise UnsupportedError(
-                "cov_type='weidner-zylkin' is only for ppml. Use 'pair', with small_sample=True "
-                "to correct for leverage."
+                "cov_type='weidner-zylkin' is only for ppml. Use 'pair'. Except in pairwise "
+                "models, small_sample=True then corrects for leverage."
             )
         if sampled and request.name == "nonrobust":
             raise UnsupportedError(

@@ -49,7 +49,10 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 INFORMATION = ("expected", "observed")
 
 # Other packages' names, and what to write here.
-JACKKNIFE = "cov_type='cluster' with small_sample=True, which deletes each cluster in turn"
+JACKKNIFE = (
+    "cov_type='cluster' with small_sample=True, which deletes each cluster in turn. Pairwise "
+    "models take 'dyadic' instead"
+)
 ELSEWHERE = {
     **dict.fromkeys(["cr2", "cr3", "crv2", "crv3", "cv2", "cv3", "jackknife"], JACKKNIFE),
     **dict.fromkeys(["cr0", "cr1", "crv1", "cv1", "clustered"], "cov_type='cluster'"),

@@ -40,7 +40,7 @@ def check(name: str, small_sample: bool) -> None:
         why = reasons.get(name, "its weights would count some quadruples twice")
         raise UnsupportedError(
             f"cov_type={name!r} is not valid for pairwise models: {why}. Use 'HC0', 'HC1', 'pair', "
-            "'twoway', 'dyadic', or 'cluster' by sender or receiver."
+            "'twoway', 'dyadic', or for directed rows 'cluster' by sender or receiver."
         )
     if small_sample:
         raise UnsupportedError(

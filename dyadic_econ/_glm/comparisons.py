@@ -9,6 +9,7 @@ from scipy import stats
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._formula.columns import as_floats
 from dyadic_econ._formula.design import Design
+from dyadic_econ._glm.corrections.choice import has_modified_likelihood
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.local import Local
 from dyadic_econ._util.messages import warn
@@ -51,10 +52,10 @@ def _restrictions(full: "AbsorbedResults[Any]", restricted: Any) -> int:
             "dropped rows, and no two rows share a label, fit both to data.drop(res.dropped.index)."
         )
     if full.bias_correction or getattr(smaller, "bias_correction", None):
-        raise UnsupportedError(
-            "Corrected slopes do not maximise the likelihood. Use wald_test, or lr_test after "
-            "bias_correction='trace' or 'logdet'."
-        )
+        instead = "Use wald_test"
+        if has_modified_likelihood(full.model._family, full._design, full.cov_type):
+            instead += ", or lr_test after bias_correction='trace' or 'logdet'"
+        raise UnsupportedError(f"Corrected slopes do not maximise the likelihood. {instead}.")
     if not (full.converged and getattr(smaller, "converged", True)):
         raise EstimationError("A fit has not converged, so the comparison means nothing.")
     df = smaller.df_resid - full.df_resid
@@ -126,7 +127,7 @@ def by_multiplier(full: "AbsorbedResults[Any]", restricted: Any) -> Comparison:
     if full.cov_type != "nonrobust":
         raise UnsupportedError(
             "Under a robust covariance, use wald_test, or restricted.score_test(exog_extra) with "
-            "the regressors that it lacks."
+            "the regressors that it lacks, after a fit without small_sample."
         )
     df = _restrictions(full, restricted)
     statistic = full.nobs * (1 - full.ssr / _squares(restricted))

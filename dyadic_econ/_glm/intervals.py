@@ -79,7 +79,8 @@ class Prediction(Saveable):
         """For least squares, the standard error of a forecast of the outcome itself."""
         if self._noise is None:
             raise Unavailable(
-                "Only least squares has intervals for an outcome. Use get_distribution."
+                "Only least squares has intervals for an outcome. If the family has a "
+                "distribution, get_distribution gives its quantiles."
             )
         return np.sqrt(self.var_pred + self._noise)
 

@@ -163,9 +163,7 @@ class Measures(BaseResults[M, AbsorbedRows]):
         For contests without a constant, it has the offset alone: every contest is then even.
         """
         if self.model._linear:
-            raise Unavailable(
-                "Least squares has no llnull. Use rsquared, fvalue or compare_lr_test."
-            )
+            raise Unavailable("Least squares has no llnull. Use rsquared or wald_test.")
         null = self._null_fit()
         return null.problem.loglike(null.point.eta)
 

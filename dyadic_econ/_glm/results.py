@@ -487,7 +487,7 @@ class AbsorbedResults(Measures[M]):
             The statistic, its p-value and its degrees of freedom.
         """
         if check_flag("large_sample", large_sample):
-            raise UnsupportedError("For a robust comparison, use score_test or wald_test.")
+            raise UnsupportedError("For a robust comparison, use wald_test.")
         return comparisons.by_likelihood(self, restricted)
 
     def score_test(
