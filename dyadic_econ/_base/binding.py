@@ -108,6 +108,7 @@ class _Binder:
         dependence: Clustered | Independent
         if free:
             (codes,) = free.values()
+            pairs = None if pairs is None or self.has_effects(pairs) else pairs
             dependence = (
                 Clustered([Groups.of(codes)]) if pairs is None else Clustered.two_way(codes, pairs)
             )

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 import patsy
+from scipy.linalg import orth
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
@@ -16,6 +17,8 @@ from dyadic_econ._covariance.joint import two_sided_pvalue
 from dyadic_econ._util.messages import some, warn
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import CovarianceWarning, EstimationError, OptionError, UnsupportedError
+
+NEGLIGIBLE_TERM = 0.01  # a term with this share of another's error adds 1e-4 of its variance
 
 
 def restrictions(
@@ -44,12 +47,26 @@ def _by_label(given: Any, names: Sequence[str], omitted: Mapping[str, str]) -> A
     if not (isinstance(given, tuple) and len(given) == 2):
         return weights_by_name(given, names, omitted)
     rows, values = given
-    if isinstance(rows, pd.DataFrame) and isinstance(values, pd.Series):
-        if set(values.index) == set(rows.index) and values.index.is_unique:
-            values = values[rows.index]
-        elif is_labelled(values.index) and is_labelled(rows.index):
-            values = in_order(values, rows.index, "q")
-    return weights_by_name(rows, names, omitted), values
+    weights = weights_by_name(rows, names, omitted)
+    if isinstance(values, pd.Series):
+        labels = list(rows.index) if isinstance(rows, pd.DataFrame) else []
+        if set(values.index) == set(labels) and values.index.is_unique:
+            values = values[labels]
+        elif values.index.isin(names).all() and len(values) > 1:
+            values = in_order(values, _one_name_each(np.atleast_2d(weights), names), "q")
+        elif labels and is_labelled(rows.index):
+            values = in_order(values, labels, "q")
+    return weights, values
+
+
+def _one_name_each(rows: Floats, names: Sequence[str]) -> list[str]:
+    """The coefficient that each row restricts, for values that are labelled by coefficient."""
+    if rows.shape[1] != len(names) or (np.count_nonzero(rows, axis=1) != 1).any():
+        raise OptionError(
+            "q is labelled by coefficient, but some row of R does not restrict exactly one. To "
+            "match it by position, pass its to_numpy()."
+        )
+    return [names[column] for column in rows.nonzero()[1].tolist()]
 
 
 def _respelled(given: Any, names: Sequence[str]) -> Any:
@@ -123,6 +140,15 @@ class WaldTests(LikelihoodModelResults):
         """With small_sample, the degrees of freedom of each linear combination."""
         raise NotImplementedError
 
+    def _joint_degrees(self, rows: Floats) -> Floats | None:
+        """Those of the terms that a joint test involves, however its rows are combined."""
+        if not self.small_sample:
+            return None
+        span = orth((rows * np.nan_to_num(self.bse)).T, rcond=1e-12)
+        if span.shape[1] < 2:
+            return self._degrees(rows)
+        return self.df_resid_inference[np.linalg.norm(span, axis=1) >= NEGLIGIBLE_TERM]
+
     def _with_fewest(self, df: Floats | None) -> "WaldTests":
         """These results, with the fewest degrees of freedom among the restrictions of a test."""
         if df is None:
@@ -159,7 +185,7 @@ class WaldTests(LikelihoodModelResults):
                 warn(CovarianceWarning, f"{message}, so the joint test is unreliable.")
         options = {"use_f": use_f, "df_constraints": df_constraints, "scalar": scalar is not False}
         return LikelihoodModelResults.wald_test(
-            self._with_fewest(self._degrees(rows)),
+            self._with_fewest(self._joint_degrees(rows)),
             (rows, values),
             cov_p=in_order(cov_p, self.model.exog_names, "cov_p"),
             invcov=invcov,

@@ -9,15 +9,15 @@ from dyadic_econ.errors import UnsupportedError
 
 
 def percent_effects(
-    family: Family | None, estimates: pd.DataFrame, theta: float | None
+    family: Family | None, estimates: pd.DataFrame, constant: str, theta: float | None
 ) -> pd.DataFrame:
-    """estimates holds each parameter with the two edges of its interval."""
+    """estimates holds each parameter with the two edges of its interval; constant names one."""
     if family is None or not family.is_log:
         raise UnsupportedError(
             "percent_effects needs a log link, under which a slope is the same percentage in "
             "every row. ppml and negativebinomial have one."
         )
-    slopes = estimates.drop(["Intercept", "const", *family.extra_names], errors="ignore")
+    slopes = estimates.drop([constant, *family.extra_names], errors="ignore")
     values, columns = slopes.to_numpy(), ["percent", "lower", "upper"]
     if theta is not None:
         values = np.c_[values, -values[:, [0, 2, 1]] / check_between("theta", theta, 0, np.inf)]

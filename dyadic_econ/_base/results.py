@@ -10,7 +10,7 @@ from statsmodels.iolib.summary2 import summary_params
 
 from dyadic_econ._base import influence
 from dyadic_econ._base.binding import bind
-from dyadic_econ._base.hypotheses import WaldTests
+from dyadic_econ._base.hypotheses import NEGLIGIBLE_TERM, WaldTests
 from dyadic_econ._base.notes import (
     Note,
     alone_notes,
@@ -39,7 +39,6 @@ from dyadic_econ.errors import CovarianceWarning, UnsupportedError
 
 # What statsmodels keeps on results for itself, and what it derives from the covariance.
 STATSMODELS_STATE = ("_cache", "_data_attr", "_data_in_cache", "bse", "tvalues", "pvalues")
-NEGLIGIBLE_TERM = 0.01  # a term with this share of another's error adds 1e-4 of its variance
 SLIM = {"Dep. Variable", "Model", "Covariance Type", "No. Observations", "Effective Clusters"}
 SLIM |= {"R-squared", "Adj. R-squared", "Pseudo R-squared", "Bias Correction"}
 
@@ -330,7 +329,8 @@ class BaseResults(Refittable[M, R], WaldTests):
         ['percent', 'lower', 'upper']
         """
         estimates = pd.DataFrame(np.c_[self.params, self.conf_int(alpha)], self.model.exog_names)
-        return percent_effects(getattr(self.model, "_family", None), estimates, theta)
+        constant = "Intercept" if "Intercept" in estimates.index or self.model.formula else "const"
+        return percent_effects(getattr(self.model, "_family", None), estimates, constant, theta)
 
     def _table_facts(self) -> dict[str, Any]:
         return {

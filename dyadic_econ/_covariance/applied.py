@@ -148,7 +148,8 @@ class Applied:
             return Uncertainty(variance, np.full(len(variance), np.inf))
         through = self.scores.impact @ jacobian
         if misses:
-            in_cells, exact = (product(p, p, True) for p in self.unseen.under_the_model(projection))
+            losses = self.unseen.under_the_model(projection, projection + through)
+            in_cells, exact = (product(each, each, True) for each in losses)
             warn_of_losses(in_cells, exact, self._variance(projection + through))
         if alone.any():
             unknown = self._variance(self.scores.impact[:, alone] @ jacobian[alone])

@@ -57,12 +57,14 @@ def of_combinations(
     scores, alone, unseen = applied.scores, applied.alone, applied.unseen
     lost = abs(mix) @ lone > 0
     if alone.any() or unseen.matters:
-        whole = np.c_[projection, scores.impact]
-        total = quadratic(whole.T * scores.variance @ whole, sparse.hstack([mix, through], "csr"))
+        whole, both = np.c_[projection, scores.impact], sparse.hstack([mix, through], "csr")
+        total = quadratic(whole.T * scores.variance @ whole, both)
     if unseen.matters:
         restored = unseen.restored(projection)
         variance += quadratic(restored.T @ restored, mix)
-        in_cells, exact = (quadratic(p.T @ p, mix) for p in unseen.under_the_model(projection))
+        in_cells, exact = unseen.under_the_model(projection, whole)
+        in_cells, exact = quadratic(in_cells.T @ in_cells, mix), quadratic(exact.T @ exact, both)
+        lost |= exact > (1 - UNKNOWN_SHARE) * total
         warn_of_losses(in_cells[~lost], exact[~lost], total[~lost])
     if alone.any():
         impact = scores.impact[:, alone]

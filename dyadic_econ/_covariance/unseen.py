@@ -75,11 +75,14 @@ class Unseen:
         scale = np.sqrt(reciprocal(np.maximum(copies - share, 0.0)))
         return means * (scale * self._scores.s[self._inside])[:, None]
 
-    def under_the_model(self, projection: Floats) -> tuple[Floats, Floats]:
-        """Rows whose cross-products are the two losses, if the model is true."""
+    def under_the_model(self, projection: Floats, whole: Floats) -> tuple[Floats, Floats]:
+        """Rows whose cross-products are the two losses, if the model is true.
+
+        whole is each row's impact through the effects and the slopes together.
+        """
         spread = np.sqrt(self._scores.variance)[:, None]
         in_cells = self._cell_means(projection)[0] * spread[self._inside]
-        return in_cells, projection[self._exact] * spread[self._exact]
+        return in_cells, whole[self._exact] * spread[self._exact]
 
 
 def warn_of_losses(in_cells: Floats, in_exact_rows: Floats, total: Floats) -> None:

@@ -20,10 +20,11 @@ def components(layout: Layout) -> Ints:
     if len(layout.signs) == 2:
         return layout.component
     split = [found for sets in _graphs(layout) if (found := _split(layout, sets))]
-    if len(split) != 1:  # where several fall apart, as under pair effects, that is by design
-        return layout.component
-    (graph, levels), out = split[0], layout.component.copy()
-    out[levels] = graph.component
+    # Where several pairs of sets fall apart, as under pair effects, that is by design.
+    by_design = len(split) > 1 and all(each.kind == "single" for each in layout.sets)
+    out = layout.component.copy()
+    for graph, levels in [] if by_design else split:
+        out[levels] = graph.component
     return out
 
 

@@ -15,7 +15,7 @@ from dyadic_econ._glm.custom import Custom, Family
 from dyadic_econ._glm.model import AbsorbedModel
 from dyadic_econ._glm.ols_results import OLSResults
 from dyadic_econ._glm.quasi import Quasi, Threshold, family_for, has_peaks
-from dyadic_econ._glm.recognition import acts_as, checked
+from dyadic_econ._glm.recognition import checked, is_log
 from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._solver.fit import Fit, fit_absorbed
@@ -85,7 +85,7 @@ class DyadicGLM(AbsorbedModel):
             return design
         self._family, self._linear = family_for(family), isinstance(family_for(family), Gaussian)
         self._title = f"Dyadic GLM ({type(family).__name__}, {type(family.link).__name__} link)"
-        if design.schema.exposure and not acts_as(family.link, families.links.Log):
+        if design.schema.exposure and not is_log(family.link):
             raise OptionError("exposure needs the log link. Use offset=.")
         if isinstance(family, families.Binomial):
             checks.check_binary(design, shares=True)

@@ -227,8 +227,8 @@ def precision_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
             return np.where(values > 0, values, np.nan)  # the fit takes any other for missing
         warn(
             DataWarning,
-            "The model has weights, but the new rows have none, so the spread of an outcome is "
-            "that at a weight of one. Give the rows that column, or pass weights=.",
+            "The model has weights, but none were found for the new rows, so the spread of an "
+            "outcome is that at a weight of one. To use theirs, pass weights=.",
         )
     return 1.0 if given is None else _by_row(results, exog, given, "weights")
 

@@ -52,10 +52,17 @@ def sample_notes(design: Design, fit: Fit) -> list[Note]:
         )
         notes.append(Note(text, ConvergenceWarning))
     # Effects by period fall apart by design.
-    if not any(effect.term.by and len(effect.term.columns) > 1 for effect in effects):
-        component = components(layout)
-        if component.max(initial=0) > 0:
-            notes.append(_components(design, component, int(component.max()) + 1))
+    by_period = [bool(effect.term.by and effect.term.columns[1:]) for effect in effects]
+    judged = [
+        each.levels
+        for effect, each, varies in zip(effects, layout.sets, by_period, strict=True)
+        if not any(by_period) or (effect.term.ends and not varies)
+    ]
+    if judged:
+        component, levels = np.full(layout.size, -1), np.r_[tuple(judged)]
+        component[levels] = components(layout)[levels]
+        if (number := len(np.unique(component[component >= 0]))) > 1:
+            notes.append(_components(design, component, number))
     return notes
 
 

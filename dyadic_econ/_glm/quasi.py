@@ -9,7 +9,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
 from dyadic_econ._glm import tweedie
-from dyadic_econ._glm.recognition import STEP, acts_as, central_difference, power_of
+from dyadic_econ._glm.recognition import STEP, acts_as, central_difference, is_log, power_of
 from dyadic_econ._solver.families import Binary, Family, Gaussian, Logit, Poisson, Probit, Rows
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.weighting import Weighting
@@ -27,7 +27,7 @@ def family_for(peer: Any) -> Family:
     link, kind = peer.link, type(peer)
     if kind is families.Gaussian and _exponent(link) == 1:
         return Gaussian()
-    if kind is families.Poisson and acts_as(link, links.Log):
+    if kind is families.Poisson and is_log(link):
         return Poisson()
     if kind is families.Binomial:
         if acts_as(link, links.Logit):
@@ -123,7 +123,7 @@ class Quasi(Family):
         self.peer, self.name = peer, type(peer).__name__
         self.power = power_of(peer.variance)
         self.dispersed = not isinstance(peer, FIXED_SCALE)
-        self.is_log, self.exponent = acts_as(peer.link, links.Log), _exponent(peer.link)
+        self.is_log, self.exponent = is_log(peer.link), _exponent(peer.link)
 
     @property
     def relative(self) -> bool:  # type: ignore[override]

@@ -36,17 +36,34 @@ def power_of(variance: Any) -> float | None:
         return power if np.allclose(values, MEANS**power, rtol=1e-9, atol=0) else None
 
 
+def is_log(link: Any) -> bool:
+    """Whether the mean is the exponential of the index, over any ordinary range."""
+    index = np.array([-3.0, -0.5, 0.5, 3.0])
+    with np.errstate(all="ignore"):
+        return np.allclose(link.inverse(index), np.exp(index), rtol=1e-12, atol=0)
+
+
+@np.errstate(all="ignore")
 def checked(family: Any) -> Any:
     """A copy of the family whose parts agree with each other, and that its owner cannot change."""
     family = copy.deepcopy(family)
+    if isinstance(family, families.Binomial):  # a fit by statsmodels leaves its trials behind
+        family.n = 1
     link, name = family.link, type(family).__name__
-    index = link(MEANS)
-    slope = central_difference(link.inverse, index, STEP)
-    if not (_agree(link.inverse(index), MEANS) and _agree(link.inverse_deriv(index), slope)):
+    # A link of the caller's may need larger means. If it allows none of these, it goes unchecked.
+    means = np.r_[MEANS, 10 * MEANS, 100 * MEANS]
+    means = means[np.isfinite(link(means))][: len(MEANS)]
+    index = link(means)
+    slope = central_difference(link.inverse, index, STEP * np.maximum(np.abs(index), 0.01))
+    if not (_agree(link.inverse(index), means) and _agree(link.inverse_deriv(index), slope)):
         raise OptionError(
             f"The methods of the link {type(link).__name__} contradict each other. If it derives "
             "from another link, replace all of __call__, inverse, deriv and inverse_deriv."
         )
+    if type(family) is families.NegativeBinomial and _agree(
+        family.variance(MEANS), MEANS + family.alpha * MEANS**2
+    ):  # with a small alpha, its deviance has too few digits for the test below
+        return family
     y = np.full(len(MEANS), 0.9)
     score = central_difference(lambda mean: -(family.resid_dev(y, mean) ** 2) / 2, MEANS, STEP)
     if _agree(score, (y - MEANS) / family.variance(MEANS)):

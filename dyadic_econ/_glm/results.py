@@ -442,6 +442,10 @@ class AbsorbedResults(Measures[M]):
             raise OptionError("A distribution is the outcome's. Leave which= and linear= out.")
         mean = self.predict(exog, **options).to_numpy()
         if self._family.binary or self._family.name == "ppml":
+            if weights is not None:
+                raise OptionError(
+                    "This distribution has no variance of its own for weights= to set."
+                )
             return stats.bernoulli(mean) if self._family.binary else stats.poisson(mean)
         if not (self.model._linear or hasattr(self.family, "get_distribution")):
             raise UnsupportedError("statsmodels has no distribution for this family.")

@@ -78,7 +78,8 @@ def test_a_combination_has_its_own_degrees_of_freedom():
     rows = np.array([[1, 1e-7], [1, 0.2], [0, 1]])
     expected = own_degrees(frame, ["x", "rare"], lambda z: rows @ np.eye(2, z.shape[1]))
     close(res.t_test(rows).df_denom, expected)
-    close(res.wald_test(rows[:2]).df_denom, expected[:2].min())
+    for joint in (np.eye(2), rows[:2]):  # one hypothesis, however it is written
+        close(res.wald_test(joint).df_denom, expected[2])
     res.remove_data()  # then the fewest among the terms that matter
     close(res.t_test(rows).df_denom, expected[[0, 2, 2]], 1e-5)
 
@@ -95,3 +96,10 @@ def test_one_prediction_equals_the_average_of_it_alone(name):
     res = fit("ppml", frame, cov_type=name, small_sample=True)
     one, average = (res.get_prediction(frame[3:4], average=each) for each in (False, True))
     close([one.se, one.df], [average.se, average.df], 1e-6)
+
+
+def test_values_that_are_labelled_by_coefficient_follow_their_labels():
+    res = fit("ols", graph())
+    close(res.t_test((np.eye(2), res.params[::-1])).tvalue, [0, 0])
+    with pytest.raises(errors.OptionError, match="exactly one"):
+        res.wald_test((np.array([[1, 1], [0, 1]]), res.params))

@@ -120,3 +120,16 @@ def test_other_clusters_of_undirected_rows_do_not_warn():
         assert "listed first" not in str(res.summary())
     with pytest.warns(errors.CovarianceWarning, match="listed first"):
         de.ols("level ~ x + node(a, b)", turned(frame)).fit("cluster", {"groups": "a:b"})
+
+
+def test_clusters_by_period_carry_the_average_under_pair_effects():
+    frame = graph(8, periods=40, keep=1)
+    model = de.ols("level ~ x + z + absorb(a, b) + dyad(a, b)", frame)
+    found = model.fit("cluster", {"groups": ["a:b", "t"]}).get_prediction(average=True)
+    close(found.se, [1 / np.sqrt(len(frame))], 0.25)
+
+
+def test_a_row_with_a_dummy_of_its_own_has_no_error():
+    frame = graph().assign(own=lambda d: 1.0 * (d.index == 7))
+    found = fit("ols", frame, "x + own", cov_type="HC0").get_prediction()
+    assert np.flatnonzero(np.isnan(found.se)).tolist() == [7]

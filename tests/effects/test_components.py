@@ -64,3 +64,8 @@ def test_a_contests_yardstick_is_an_even_chance(model):
     close(res.llnull, res.nobs * np.log(0.5))
     close(res.prsquared, other.prsquared)
     assert res.prsquared > 0
+
+
+def test_a_second_set_of_contest_effects_does_not_hide_the_leagues(leagues):
+    with pytest.warns(errors.DisconnectedWarning, match="2 disconnected"):
+        de.ols("level ~ x + versus(a, b) + versus(a, b):z + absorb(t)", leagues).fit()

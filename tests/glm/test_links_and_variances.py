@@ -178,3 +178,29 @@ def test_every_log_link_has_percent_effects(model, frame):
 def test_no_other_model_has_percent_effects(model):
     with pytest.raises(errors.UnsupportedError, match="percent_effects"):
         fit(model, graph(16)).percent_effects()
+
+
+def test_unusual_families_that_agree_with_themselves_are_taken(frame):
+    class Clipped(links.Log):
+        def inverse(self, z):
+            return np.exp(np.minimum(z, 50))
+
+    class Shifted(links.Link):
+        def __call__(self, p):
+            return np.log(p - 0.9)
+
+        def inverse(self, z):
+            return np.exp(z) + 0.9
+
+        def deriv(self, p):
+            return 1 / (p - 0.9)
+
+    used = families.Binomial()
+    sm.GLM(np.c_[frame["trips"], 1 + frame["trips"][::-1]], frame[["x"]], used).fit()
+    close(glm(frame, used, "link").params, fit("logit", frame).params)
+    poisson = build("ppml", frame, exposure="weight").fit().params
+    for family in (families.Poisson(Clipped()), families.NegativeBinomial(alpha=1e-7)):
+        close(glm(frame, family, "flow", exposure="weight").params, poisson, 1e-5)
+    shifted = glm(frame, families.Gaussian(Shifted(), check_link=False))
+    plain = glm(frame.eval("size = size - 0.9"), families.Gaussian(links.Log()))
+    close(shifted.params, plain.params, 1e-6)

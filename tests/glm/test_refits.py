@@ -92,3 +92,9 @@ def test_diagnostics_are_refused_through_a_proxy_too():
     assert res.model.exog.shape[1] == 2
     with pytest.raises(errors.UnsupportedError, match="without the effects"):
         reset_ramsey(res)
+
+
+def test_a_correction_that_outweighs_the_estimate_warns():
+    formula = "link ~ x + z + sender(a):t + receiver(b):t + absorb(a, b)"
+    with pytest.warns(errors.ConvergenceWarning, match="more than the estimate itself"):
+        de.probit(formula, graph(8, periods=4, seed=38)).fit(bias_correction="analytic")

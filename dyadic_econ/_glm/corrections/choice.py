@@ -1,5 +1,6 @@
 """Which bias corrections a model allows, and what each does to a fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,10 +20,11 @@ from dyadic_econ._solver.local import Point
 from dyadic_econ._solver.newton import profile
 from dyadic_econ._solver.problem import Problem
 from dyadic_econ._solver.weighting import Weighting
-from dyadic_econ._util.messages import check_choice
+from dyadic_econ._util.messages import check_choice, some
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import ConvergenceWarning, DataWarning, EstimationError, UnsupportedError
 
+OVERSHOOT = 2.0  # standard errors; a smaller correction may outweigh an estimate near zero
 NAMES = {
     "analytic": "analytic",
     "jackknife": "leave-one-node-out jackknife",
@@ -191,5 +193,23 @@ def apply(
     if not converged:
         text = f"The {name} correction has not converged, so do not rely on these numbers."
         notes.append(Note(text, ConvergenceWarning))
+    notes += _overshoot_notes(name, fit, params, design.schema.names)
     extras = params[len(fit.columns) :]
     return Correction(name, point, bool(converged), scale, notes, extras, lagged)
+
+
+def _overshoot_notes(name: str, fit: Fit, params: Floats, names: Sequence[str]) -> list[Note]:
+    """A first-order correction is a small step. One that outweighs the estimate has broken down."""
+    if not fit.problem.family.binary:
+        return []
+    plain = fit.point.beta
+    errors = np.linalg.norm(fit.joint.influence(), axis=0)[: len(plain)]
+    wild = np.abs(params[: len(plain)] - plain) > np.maximum(np.abs(plain), OVERSHOOT * errors)
+    if not wild.any():
+        return []
+    text = (
+        f"The {name} correction moves {some(names[c] for c in fit.columns[wild])} by more than "
+        "the estimate itself, so do not rely on it. That happens when the effects rest on few "
+        "rows, and nearly predict the outcome. Use fewer effects."
+    )
+    return [Note(text, ConvergenceWarning)]
