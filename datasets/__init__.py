@@ -5,8 +5,8 @@ from pathlib import Path as _Path
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._covariance.hac import great_circle as _great_circle
-from dyadic_econ._formula.pairs import complete_pairs as _complete_pairs
+from dyadic_econ._data.pairs import complete_pairs as _complete_pairs
+from dyadic_econ._design.nodes import great_circle as _great_circle
 
 __all__ = ["load_airports", "load_carriers", "load_flights", "load_football", "load_karate"]
 

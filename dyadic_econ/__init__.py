@@ -10,7 +10,7 @@ Examples
 """
 
 from dyadic_econ import (  # type: ignore[attr-defined]  # datasets/ is outside
-    _format1,  # noqa: F401  # it registers its reader
+    _legacy,  # noqa: F401  # it registers its reader
     datasets,
     errors,
     simulate,
@@ -30,26 +30,29 @@ from dyadic_econ._api import (
     probit,
     tobit,
 )
-from dyadic_econ._base import maketables_setup as _maketables_setup
-from dyadic_econ._base.coefplot import coefplot
-from dyadic_econ._base.saving import _restore, load  # noqa: F401  # saved files call _restore
-from dyadic_econ._base.tables import summary_col
+from dyadic_econ._data.pairs import complete_pairs
 from dyadic_econ._distribution.band import Band
 from dyadic_econ._distribution.model import DistributionRegression
-from dyadic_econ._formula.pairs import complete_pairs
 from dyadic_econ._glm.binary import DyadicLogit, DyadicProbit
 from dyadic_econ._glm.custom import Family
 from dyadic_econ._glm.general import DyadicGLM
 from dyadic_econ._glm.negative_binomial import DyadicNegativeBinomial
 from dyadic_econ._glm.ols import DyadicOLS
+from dyadic_econ._glm.ppml import DyadicPPML
 from dyadic_econ._glm.tobit import DyadicTobit
 from dyadic_econ._gravity.general import general_equilibrium
-from dyadic_econ._gravity.model import DyadicPPML
 from dyadic_econ._iv.model import DyadicIV
 from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.model import NetworkPPML
 from dyadic_econ._pairwise.gmm_model import PairwiseGMM
 from dyadic_econ._pairwise.model import PairwiseLogit, PairwiseOLS
+from dyadic_econ._report import maketables_setup as _maketables_setup
+from dyadic_econ._report.coefplot import coefplot
+from dyadic_econ._report.tables import summary_col
+from dyadic_econ._saving.saving import (
+    _restore,  # noqa: F401  # saved files call _restore
+    load,
+)
 from dyadic_econ.errors import DyadicError, DyadicWarning
 
 __version__ = "0.2.0"

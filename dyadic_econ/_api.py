@@ -13,14 +13,14 @@ from statsmodels.genmod import families
 
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._distribution.model import DistributionRegression
-from dyadic_econ._formula.scope import caller_namespace
+from dyadic_econ._formula.interpreter.scope import caller_namespace
 from dyadic_econ._glm.binary import DyadicLogit, DyadicProbit
 from dyadic_econ._glm.custom import Family
 from dyadic_econ._glm.general import DyadicGLM
 from dyadic_econ._glm.negative_binomial import DyadicNegativeBinomial
 from dyadic_econ._glm.ols import DyadicOLS
+from dyadic_econ._glm.ppml import DyadicPPML
 from dyadic_econ._glm.tobit import DyadicTobit
-from dyadic_econ._gravity.model import DyadicPPML
 from dyadic_econ._iv.model import DyadicIV
 from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.model import NetworkPPML

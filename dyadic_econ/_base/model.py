@@ -11,14 +11,14 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from dyadic_econ._base.intruders import calling_module
-from dyadic_econ._base.labels import in_order
-from dyadic_econ._base.saving import Saveable
 from dyadic_econ._base.unavailable import ExplainsAbsence
-from dyadic_econ._covariance.options import Request
+from dyadic_econ._design.design import Design
 from dyadic_econ._effects.basis import spans_constant
+from dyadic_econ._estimate.labels import in_order
 from dyadic_econ._formula import build
-from dyadic_econ._formula.design import Design
-from dyadic_econ._formula.scope import caller_namespace
+from dyadic_econ._formula.interpreter.scope import caller_namespace
+from dyadic_econ._inference.request import Request
+from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._solver.families import Family
 from dyadic_econ._solver.problem import Problem
 from dyadic_econ._util.messages import (
@@ -26,10 +26,10 @@ from dyadic_econ._util.messages import (
     check_choice,
     check_count,
     check_keywords,
-    some,
+    listing,
 )
 from dyadic_econ._util.parallel import one_at_a_time
-from dyadic_econ._util.saved import State, present, saved
+from dyadic_econ._util.saved import State, require_data, saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import OptionError, UnsupportedError
 
@@ -188,7 +188,7 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
 
     @property
     def _data(self) -> ModelData[F]:
-        return present(self._stored)
+        return require_data(self._stored)
 
     @property
     def _design(self) -> Design:
@@ -357,7 +357,9 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         except (TypeError, ValueError):
             vector = np.array([np.nan])
         if not np.isfinite(vector).all():
-            raise OptionError(f"{what} needs a finite number for each of {some(self._names, 20)}.")
+            raise OptionError(
+                f"{what} needs a finite number for each of {listing(self._names, 20)}."
+            )
         return vector
 
     def _start_vector(self, start_params: Any) -> Floats:
@@ -373,7 +375,7 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         """Refuse what holds only for a likelihood in the slopes and the effects alone."""
         if names := self._family.extra_names:
             raise UnsupportedError(
-                f"{what} does not allow for estimating {some(names)}. Use {instead}."
+                f"{what} does not allow for estimating {listing(names)}. Use {instead}."
             )
 
     def information(self, params: Any) -> Floats:

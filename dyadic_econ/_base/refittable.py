@@ -8,21 +8,18 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base import influence
-from dyadic_econ._base.leftovers import holds_rows, warn_of_rows
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._base.notes import (
-    Note,
-    announce,
-)
 from dyadic_econ._base.unavailable import ExplainsAbsence
 from dyadic_econ._base.wrapper import DyadicResults
-from dyadic_econ._covariance.options import Request
-from dyadic_econ._formula.design import Design
+from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.notes import Note, announce
 from dyadic_econ._formula.recipe import Recipe
+from dyadic_econ._inference.request import Request
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._saving.leftovers import holds_rows, warn_of_rows
+from dyadic_econ._tools import node_influence as influence
 from dyadic_econ._util.progress import clock
-from dyadic_econ._util.saved import NAMES, from_state, present, state_of
+from dyadic_econ._util.saved import NAMES, from_state, require_data, state_of
 from dyadic_econ._util.typing import Floats, Ints
 
 M = TypeVar("M", bound=DyadicModel[Any])
@@ -45,7 +42,7 @@ class Refittable(ExplainsAbsence, Generic[M, R]):
 
     @property
     def _data(self) -> R:
-        return present(self._stored)
+        return require_data(self._stored)
 
     @property
     def _design(self) -> Design:

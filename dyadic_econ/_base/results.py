@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary2 import summary_params
 
-from dyadic_econ._base import influence
-from dyadic_econ._base.binding import bind
-from dyadic_econ._base.hypotheses import NEGLIGIBLE_TERM, WaldTests
-from dyadic_econ._base.notes import (
+from dyadic_econ._base.refittable import M, Refittable
+from dyadic_econ._base.wrapper import DyadicResults
+from dyadic_econ._estimate.notes import (
     Note,
     alone_notes,
     announce,
@@ -20,19 +19,26 @@ from dyadic_econ._base.notes import (
     covariance_notes,
     node_facts,
 )
-from dyadic_econ._base.percent import percent_effects
-from dyadic_econ._base.refittable import M, Refittable
-from dyadic_econ._base.rendering import Summary, Summary2, frame_summary
-from dyadic_econ._base.tables import effect_facts
-from dyadic_econ._base.wrapper import DyadicResults
-from dyadic_econ._covariance.applied import Applied, degrees_of_freedom
-from dyadic_econ._covariance.leverage import Adjusted
-from dyadic_econ._covariance.options import Request
-from dyadic_econ._covariance.sandwich import UNCHOSEN, Covariance, Estimate, blank, touched
+from dyadic_econ._inference.applied import Applied, degrees_of_freedom
+from dyadic_econ._inference.binding import bind
+from dyadic_econ._inference.leverage import Adjusted
+from dyadic_econ._inference.request import Request
+from dyadic_econ._inference.sandwich import UNCHOSEN, Covariance, Estimate, blank, touched
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._report.rendering import Summary, Summary2, frame_summary
+from dyadic_econ._report.tables import effect_facts
 from dyadic_econ._solver.scores import Scores
+from dyadic_econ._tools import node_influence as influence
+from dyadic_econ._tools.hypotheses import NEGLIGIBLE_TERM, WaldTests
+from dyadic_econ._tools.percent import percent_effects
 from dyadic_econ._util.elasticities import explains_elasticities
-from dyadic_econ._util.messages import check_between, check_choices, check_count, check_flag, some
+from dyadic_econ._util.messages import (
+    check_between,
+    check_choices,
+    check_count,
+    check_flag,
+    listing,
+)
 from dyadic_econ._util.saved import State, saved
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import CovarianceWarning, UnsupportedError
@@ -270,7 +276,7 @@ class BaseResults(Refittable[M, R], WaldTests):
             text = "The covariance was indefinite, and was repaired by clipping its negative"
             notes.append(Note(f"{text} eigenvalues at zero (psd=True)."))
         if estimate.invalid.any():
-            names = some(np.array(self.model.exog_names)[estimate.invalid], 10)
+            names = listing(np.array(self.model.exog_names)[estimate.invalid], 10)
             text = f"The variance of {names} is not positive, so the standard error is NaN."
             notes.append(Note(f"{text} There are too few rows or clusters.", CovarianceWarning))
 

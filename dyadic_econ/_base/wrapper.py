@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
-from dyadic_econ._base.files import replacing
-from dyadic_econ._base.maketables import MakeTables
-from dyadic_econ._base.saving import Saveable, load
+from dyadic_econ._report.maketables import MakeTables
+from dyadic_econ._saving.files import replacing
+from dyadic_econ._saving.saving import Saveable, load
 from dyadic_econ._util.saved import State, saved
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.saving import Saveable
-from dyadic_econ._covariance.joint import pointwise_critical_value
+from dyadic_econ._inference.joint import pointwise_critical_value
+from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.plotting import add_legend, axis, legend_entry, literal, panels
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import OptionError

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from dyadic_econ._covariance.joint import generator, largest_t
-from dyadic_econ._covariance.sandwich import Covariance
+from dyadic_econ._design.design import Design
 from dyadic_econ._effects.basis import LeastSquares
-from dyadic_econ._formula.design import Design
-from dyadic_econ._util.messages import some, warn
+from dyadic_econ._inference.joint import generator, largest_t
+from dyadic_econ._inference.sandwich import Covariance
+from dyadic_econ._util.messages import listing, warn
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import CovarianceWarning
 
@@ -74,7 +74,7 @@ def constancy_table(results: "DistributionResults", seed: Any, reps: int) -> pd.
         table[term] = {**row, "wald_pvalue": np.nan} if "wald" in reasons else row
     for (test, reason), terms in doubted.items():
         verdict = "Wald test's p-value is NaN" if test == "wald" else "sup_t test is unreliable"
-        warn(CovarianceWarning, f"The {verdict} for {some(terms, len(terms))}: {reason}.")
+        warn(CovarianceWarning, f"The {verdict} for {listing(terms, len(terms))}: {reason}.")
     return pd.DataFrame.from_dict(table, orient="index")
 
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.saving import Saveable
-from dyadic_econ._covariance.joint import critical_value, pointwise_critical_value
 from dyadic_econ._distribution.band import Band
 from dyadic_econ._distribution.sweep import Sweep
+from dyadic_econ._inference.joint import critical_value, pointwise_critical_value
+from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import (
     check_between,
     check_choices,
     check_quantiles,
     count,
-    some,
+    listing,
     warn,
 )
 from dyadic_econ._util.progress import track
@@ -91,7 +91,7 @@ class Counterfactual(Saveable):
             found = sweep.shares(thresholds[t], level, shifts, correct, covariance.observed)
             projection, jacobian = found.sensitivity.projection, found.sensitivity.jacobian
             _, applied = next(each_applied)
-            own[level.kept, :, t] = projection * applied.s[:, None]
+            own[level.kept, :, t] = projection * applied.score[:, None]
             through[level.kept, :, t] = applied.influence @ jacobian
             # At the observed regressors the logit's slopes have no say, but for rounding.
             jacobian = jacobian * (
@@ -134,7 +134,7 @@ class Counterfactual(Saveable):
         if no_value.any():
             texts.append(
                 f"A scenario's distribution is NaN at {_thresholds_with(no_value)}, where "
-                f"{some(reasons, 4)}."
+                f"{listing(reasons, 4)}."
             )
         if texts:
             self._notes.append(" ".join([*texts, "Quantiles step over what is NaN."]))
@@ -232,8 +232,8 @@ class Counterfactual(Saveable):
         out = self._band(frame, band.critical_value, band.alpha, ylabel)
         if len(beyond):
             out._notes.append(
-                f"At the quantiles {some(beyond.round(6))}, the estimate or its band lies beyond "
-                "the grid of thresholds, and is cut off at its end. Widen the grid."
+                f"At the quantiles {listing(beyond.round(6))}, the estimate or its band lies "
+                "beyond the grid of thresholds, and is cut off at its end. Widen the grid."
             )
             warn(BeyondGridWarning, out._notes[-1])
         return out

@@ -7,15 +7,15 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.labels import in_order, is_labelled
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._covariance.options import Request
+from dyadic_econ._data.kinds import restore_decimals
+from dyadic_econ._design.checks import check_varies
+from dyadic_econ._design.design import Design
 from dyadic_econ._distribution.results import DistributionResults
 from dyadic_econ._distribution.sweep import Sweep, thresholds_for
-from dyadic_econ._formula.checks import check_varies
-from dyadic_econ._formula.design import Design
-from dyadic_econ._formula.kinds import restore_decimals
+from dyadic_econ._estimate.labels import in_order, is_labelled
 from dyadic_econ._glm.binary import DyadicLogit, DyadicProbit
+from dyadic_econ._inference.request import Request
 from dyadic_econ._pairwise.logit import cells_for
 from dyadic_econ._pairwise.model import PairwiseLogit, check_pairwise, for_quadruples
 from dyadic_econ._solver.newton import MAXITER, TOL

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.digits import distinct
-from dyadic_econ._base.notes import Note, base_notes, cluster_facts
-from dyadic_econ._base.rendering import Summary2, frame_summary
-from dyadic_econ._base.tables import effect_facts
+from dyadic_econ._design.design import Design
 from dyadic_econ._distribution.sweep import Level
-from dyadic_econ._formula.design import Design
+from dyadic_econ._estimate.notes import Note, base_notes, cluster_facts
+from dyadic_econ._report.digits import distinct
+from dyadic_econ._report.rendering import Summary2, frame_summary
+from dyadic_econ._report.tables import effect_facts
 from dyadic_econ._util.messages import count
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import ConvergenceWarning, NotIdentifiedWarning, OmittedRegressorWarning

@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.binding import bind
-from dyadic_econ._base.notes import (
+from dyadic_econ._base.refittable import Refittable
+from dyadic_econ._base.wrapper import DyadicResults
+from dyadic_econ._distribution import report
+from dyadic_econ._distribution.band import Band
+from dyadic_econ._distribution.constancy import constancy_table
+from dyadic_econ._distribution.counterfactual import Counterfactual
+from dyadic_econ._distribution.sweep import Level, level_scores, observed_level
+from dyadic_econ._effects.projection import rank
+from dyadic_econ._estimate.notes import (
     Note,
     alone_notes,
     announce,
@@ -18,30 +25,23 @@ from dyadic_econ._base.notes import (
     design_notes,
     node_facts,
 )
-from dyadic_econ._base.refittable import Refittable
-from dyadic_econ._base.rendering import Summary2
-from dyadic_econ._base.wrapper import DyadicResults
-from dyadic_econ._covariance.applied import Applied, degrees_of_freedom
-from dyadic_econ._covariance.joint import critical_value, pointwise_critical_value, two_sided_pvalue
-from dyadic_econ._covariance.leverage import Adjusted
-from dyadic_econ._covariance.options import Request
-from dyadic_econ._covariance.sandwich import UNCHOSEN, Covariance
-from dyadic_econ._distribution import report
-from dyadic_econ._distribution.band import Band
-from dyadic_econ._distribution.constancy import constancy_table
-from dyadic_econ._distribution.counterfactual import Counterfactual
-from dyadic_econ._distribution.sweep import Level, level_scores, observed_level
-from dyadic_econ._effects.projection import rank
-from dyadic_econ._glm.corrections.repetition import repetition_notes
+from dyadic_econ._index.corrections.repetition import repetition_notes
+from dyadic_econ._inference.applied import Applied, degrees_of_freedom
+from dyadic_econ._inference.binding import bind
+from dyadic_econ._inference.joint import critical_value, pointwise_critical_value, two_sided_pvalue
+from dyadic_econ._inference.leverage import Adjusted
+from dyadic_econ._inference.request import Request
+from dyadic_econ._inference.sandwich import UNCHOSEN, Covariance
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._pairwise.scores import linear_scores
+from dyadic_econ._report.rendering import Summary2
 from dyadic_econ._util.messages import (
     check_between,
     check_choice,
     check_choices,
     check_numbers,
     count,
-    some,
+    listing,
 )
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
@@ -429,7 +429,7 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
         same = same if same.any() else np.searchsorted(np.sort(y), grid, side="right") == below
         if not same.any():
             raise OptionError(
-                f"{threshold!r} is not among the thresholds, res.grid.index: {some(grid)}."
+                f"{threshold!r} is not among the thresholds, res.grid.index: {listing(grid)}."
             )
         nearest = grid[same][np.abs(grid[same] - threshold).argmin()]
         options: dict[str, Any] = {"bias_correction": "analytic"} if self._corrects else {}
@@ -488,7 +488,7 @@ class DistributionResults(Refittable["DistributionRegression", PathRows]):
             wanted = check_numbers("thresholds", thresholds)
             places = np.abs(grid - wanted[:, None]).argmin(axis=1)
             if not np.allclose(grid[places], wanted, rtol=1e-4, atol=0):  # as a table prints them
-                raise OptionError(f"thresholds must be among res.grid.index: {some(grid, 10)}.")
+                raise OptionError(f"thresholds must be among res.grid.index: {listing(grid, 10)}.")
         return [(grid[t], report.Column(self, t)) for t in places]
 
     def summary(self, title: str | None = None, slim: bool = False) -> Summary2:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dyadic_econ._effects.projection import rank
-from dyadic_econ._glm import averages
-from dyadic_econ._glm.corrections.analytic import bias_of_sums, corrected_params
-from dyadic_econ._glm.prediction import Predictor
+from dyadic_econ._index import averages
+from dyadic_econ._index.corrections.analytic import bias_of_sums, corrected_params
+from dyadic_econ._index.predictor import Predictor
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._pairwise.cells import Cells, Net
 from dyadic_econ._pairwise.logit import fit_pairwise_logit
@@ -57,9 +57,11 @@ def level_scores(problem: Problem, threshold: float, level: Level, influence: Fl
     kept = np.flatnonzero(level.kept)
     eta = level.plain.predict(problem.x, problem.layout)[kept]
     rows = problem.family.evaluate(1.0 * (problem.y[kept] <= threshold), problem.weights[kept], eta)
-    inverse = np.divide(1.0, rows.s, out=np.zeros(len(kept)), where=np.abs(rows.s) > 1e-300)
+    inverse = np.divide(1.0, rows.score, out=np.zeros(len(kept)), where=np.abs(rows.score) > 1e-300)
     layout = problem.layout if level.kept.all() else problem.layout.take(kept)
-    return Scores(layout, influence * inverse[:, None], rows.s, rows.w, rows.w)
+    return Scores(
+        layout, influence * inverse[:, None], rows.score, rows.information, rows.information
+    )
 
 
 def observed_level(problem: Problem, threshold: float, level: Level) -> Local:

@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.foreign import computed
+from dyadic_econ._data.kinds import is_single_precision
+from dyadic_econ._data.source import Source, as_frame
+from dyadic_econ._design import checks, offsets, weights
+from dyadic_econ._design.design import Design, Schema
+from dyadic_econ._design.ids import code_columns, code_effects, code_ends
 from dyadic_econ._effects.basis import Traits
-from dyadic_econ._formula import checks, instruments, offsets, weights
-from dyadic_econ._formula.columns import as_floats
-from dyadic_econ._formula.design import Design, Schema
+from dyadic_econ._formula import instruments
 from dyadic_econ._formula.evaluated import Evaluated
-from dyadic_econ._formula.expression import quoted
-from dyadic_econ._formula.factors import Categories, Numbers
-from dyadic_econ._formula.foreign import computed
-from dyadic_econ._formula.ids import code_columns, code_effects, code_ends
-from dyadic_econ._formula.kinds import is_single_precision
-from dyadic_econ._formula.rows import SINGLE
+from dyadic_econ._formula.interpreter.expression import quoted
+from dyadic_econ._formula.interpreter.factors import Categories, Numbers
+from dyadic_econ._formula.interpreter.rows import SINGLE
 from dyadic_econ._formula.size import check_length
-from dyadic_econ._formula.source import Source, as_frame
 from dyadic_econ._formula.terms import EffectTerm, Parsed, Structure, parse
 from dyadic_econ._util.grouping import compress
-from dyadic_econ._util.messages import check_choice, check_flag, some
+from dyadic_econ._util.messages import check_choice, check_flag, listing
 from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, DataWarning, FormulaError, MissingIdWarning, OptionError
@@ -225,7 +226,7 @@ def _outcome(left: Evaluated) -> Floats:
     for text, factor in left.factors.items():
         value, name = factor.value, factor.expression.column()
         if isinstance(value, Categories) and name is not None:
-            example = f"I({quoted(name)} == {some(value.levels[-1:])})"
+            example = f"I({quoted(name)} == {listing(value.levels[-1:])})"
             advice = f"Convert it to numbers, or compare it, as in {example}."
             levels = as_floats(pd.Series(value.levels), f"The outcome {name!r}", advice)
             column = np.append(levels, np.nan)[value.codes]
@@ -277,7 +278,7 @@ def from_arrays(
     table = _regressors(exog, source)
     names = [str(name) for name in table.columns]
     if len(set(names)) < len(names):
-        raise DataError(f"The columns of exog need different names: {some(names, 20)}.")
+        raise DataError(f"The columns of exog need different names: {listing(names, 20)}.")
     x = np.empty((len(rows), len(names)))
     for number, name in enumerate(names):
         values = table.iloc[:, number]

@@ -12,7 +12,7 @@ from formulaic.formula import SimpleFormula
 from formulaic.parser.types import Factor as ParsedFactor
 from formulaic.parser.types import Term as ParsedTerm
 
-from dyadic_econ._formula.factors import Column, Value
+from dyadic_econ._formula.interpreter.factors import Column, Value
 from dyadic_econ._formula.size import MOST_CATEGORIES
 from dyadic_econ._formula.terms import Term
 from dyadic_econ._kernels import runtime

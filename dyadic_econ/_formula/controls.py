@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dyadic_econ._formula.expression import Expression, called
-from dyadic_econ._formula.factors import Categories, Numbers, Value
-from dyadic_econ._formula.indicators import Indicators
-from dyadic_econ._formula.source import Source
+from dyadic_econ._data.source import Source
+from dyadic_econ._formula.interpreter.expression import Expression, called
+from dyadic_econ._formula.interpreter.factors import Categories, Numbers, Value
+from dyadic_econ._formula.interpreter.indicators import Indicators
 from dyadic_econ._formula.terms import Term
 from dyadic_econ._util.typing import Mask
 

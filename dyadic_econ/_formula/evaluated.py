@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._data.kinds import Variable
+from dyadic_econ._data.source import Source
 from dyadic_econ._effects.basis import Traits, column_size
 from dyadic_econ._formula.coding import code_terms, stack
 from dyadic_econ._formula.controls import lost_controls
-from dyadic_econ._formula.factors import Categories, Column, Numbers, Value
-from dyadic_econ._formula.kinds import Variable
+from dyadic_econ._formula.interpreter.factors import Categories, Column, Numbers, Value
+from dyadic_econ._formula.interpreter.rows import Factor
+from dyadic_econ._formula.interpreter.scope import resolve
 from dyadic_econ._formula.recipe import Recipe, expressions_in
-from dyadic_econ._formula.rows import Factor
-from dyadic_econ._formula.scope import resolve
-from dyadic_econ._formula.source import Source
 from dyadic_econ._formula.terms import INTERCEPT, Term
 from dyadic_econ._formula.varying_slopes import check_lookups
-from dyadic_econ._util.messages import some
+from dyadic_econ._util.messages import listing
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, FormulaError
 
@@ -113,7 +113,7 @@ class Evaluated:
         columns = [column for term in coded.values() for column in term]
         names = Counter(column.name for column in columns)
         if repeated := [name for name, times in names.items() if times > 1]:
-            raise FormulaError(f"Two regressors are named {some(repeated)}.")
+            raise FormulaError(f"Two regressors are named {listing(repeated)}.")
 
         memories = {}
         for text, factor in self.factors.items():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from dyadic_econ._formula.recipe import Recipe
 from dyadic_econ._formula.terms import INTERCEPT, Parsed, Term, parse
-from dyadic_econ._util.messages import some
+from dyadic_econ._util.messages import listing
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import FormulaError
 
@@ -105,6 +105,6 @@ def read(formula: Any, columns: Sequence[str], allowed: bool) -> Stages | None:
     exogenous = parse(f"{before} 1 {after}", columns).regressors
     for others, role in [(exogenous, "exogenous"), (lists[1], "an instrument")]:
         if both := [t.name for t in lists[0] if not _without([t], others)]:
-            raise FormulaError(f"{some(both)} is listed as endogenous, and also as {role}.")
+            raise FormulaError(f"{listing(both)} is listed as endogenous, and also as {role}.")
     second = parse(f"{before} {endogenous} {after}", columns)
     return Stages(second, lists[0], _without(lists[1], exogenous))

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._data.kinds import Variable, gaps_in
+from dyadic_econ._data.source import Source
 from dyadic_econ._formula.coding import code_terms, stack
-from dyadic_econ._formula.factors import Categories, Numbers, Value, categorical
-from dyadic_econ._formula.indicators import argument_names, column_name
-from dyadic_econ._formula.kinds import Variable, gaps_in
-from dyadic_econ._formula.rows import Factor, Memory
-from dyadic_econ._formula.scope import Scope, numbered
-from dyadic_econ._formula.source import Source
-from dyadic_econ._formula.terms import Expression, Term
-from dyadic_econ._util.messages import some
+from dyadic_econ._formula.interpreter.expression import Expression
+from dyadic_econ._formula.interpreter.factors import Categories, Numbers, Value, categorical
+from dyadic_econ._formula.interpreter.indicators import argument_names, column_name
+from dyadic_econ._formula.interpreter.rows import Factor, Memory
+from dyadic_econ._formula.interpreter.scope import Scope, numbered
+from dyadic_econ._formula.terms import Term
+from dyadic_econ._util.messages import listing
 from dyadic_econ._util.saved import HAD_CHANGED, HELD_ROWS, Lost, refuse_lost, saved
 from dyadic_econ._util.typing import Floats, Mask
 from dyadic_econ.errors import DataError, DyadicError, SavedResultsError
@@ -98,7 +99,7 @@ class Recipe:
         coded = code_terms(self.formula, values, rows)
         made = {column.name: column.values for term in coded.values() for column in term}
         if absent := [name for name in self.names if name not in made]:
-            raise DataError(f"The new rows do not give the model's columns {some(absent)}.")
+            raise DataError(f"The new rows do not give the model's columns {listing(absent)}.")
         return stack([made[name] for name in self.names], rows)
 
     def apply(self, source: Source) -> Floats:

@@ -12,7 +12,7 @@ from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import ASTNode, Operator, OrderedSet, Token
 
-from dyadic_econ._formula.expression import BACKTICKS
+from dyadic_econ._formula.interpreter.expression import BACKTICKS
 from dyadic_econ.errors import FormulaError
 
 # Each is far above real use, and low enough for a refusal within a second. See docs/limits.md.

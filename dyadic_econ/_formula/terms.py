@@ -15,9 +15,9 @@ from formulaic.formula import SimpleFormula
 from formulaic.parser.algos.tokenize import tokenize
 
 from dyadic_econ._formula import misreadings, size, varying_slopes
-from dyadic_econ._formula.expression import SPELLING as SPELLING
-from dyadic_econ._formula.expression import Expression as Expression
-from dyadic_econ._formula.expression import called as called
+from dyadic_econ._formula.interpreter.expression import SPELLING as SPELLING
+from dyadic_econ._formula.interpreter.expression import Expression as Expression
+from dyadic_econ._formula.interpreter.expression import called as called
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import FormulaError
 

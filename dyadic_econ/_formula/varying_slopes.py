@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._formula.columns import as_floats, is_number
-from dyadic_econ._formula.expression import SPELLING, Expression, called, quoted
-from dyadic_econ._formula.source import Source
+from dyadic_econ._data.columns import as_floats, is_number
+from dyadic_econ._data.source import Source
+from dyadic_econ._formula.interpreter.expression import SPELLING, Expression, called, quoted
 from dyadic_econ.errors import FormulaError
 
 

@@ -1,8 +1,8 @@
 """Logit and probit with absorbed effects."""
 
-from dyadic_econ._formula.checks import check_binary, check_varies
-from dyadic_econ._formula.design import Design
-from dyadic_econ._glm.model import AbsorbedModel
+from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._design.checks import check_binary, check_varies
+from dyadic_econ._design.design import Design
 from dyadic_econ._solver.families import Logit, Probit
 from dyadic_econ._util.saved import saved
 

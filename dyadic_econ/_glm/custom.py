@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._solver import families
-from dyadic_econ._solver.families import Across, Rows
+from dyadic_econ._solver.families import ExtraDerivatives, RowLikelihood
 from dyadic_econ._solver.weighting import Weighting
-from dyadic_econ._util.messages import count, some
+from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.saved import refuse_lost, saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import EstimationError, OptionError
@@ -84,7 +84,7 @@ class Custom(families.Family):
             raise OptionError(f"{self.name} needs a method loglike(self, y, eta).")
         positive = [given.positive] if isinstance(given.positive, str) else given.positive
         if unknown := set(positive) - set(given.extra):
-            raise OptionError(f"positive names {some(unknown)}, which is not in extra.")
+            raise OptionError(f"positive names {listing(unknown)}, which is not in extra.")
         self.extra_names = tuple(given.extra)
         self.positive = tuple(name in positive for name in given.extra)
         self.extras = np.array(list(given.extra.values()), dtype=float)
@@ -129,7 +129,7 @@ class Custom(families.Family):
             return np.where(self.positive, self.extras * np.exp(moves), self.extras + moves)
 
         if not len(self.extras):
-            return self.tuned(y, eta)
+            return self.with_steps_for(y, eta)
         rough = {
             "xatol": 0.05,
             "fatol": np.inf,
@@ -142,7 +142,7 @@ class Custom(families.Family):
                 method="Nelder-Mead",
                 options=rough,
             )
-        return self.changed(extras=values(found.x)).tuned(y, eta)
+        return self.changed(extras=values(found.x)).with_steps_for(y, eta)
 
     def unit(self, y: Floats) -> float:
         return float(self.units[0])
@@ -165,7 +165,7 @@ class Custom(families.Family):
             whole, half = (SECOND @ self._around(y, eta, move / k) * k**2 for k in (1, 2))
             return float(np.nan_to_num(np.abs(whole - half).sum() / np.abs(half).sum(), nan=np.inf))
 
-    def tuned(self, y: Floats, eta: Floats) -> Self:
+    def with_steps_for(self, y: Floats, eta: Floats) -> Self:
         units = self.units.copy()
         for k, move in enumerate(np.diag(self._steps())):
             doubts: dict[int, float] = {}
@@ -183,7 +183,9 @@ class Custom(families.Family):
         return values[2], FIRST @ values / move[0], SECOND @ values / move[0] ** 2
 
     @np.errstate(all="ignore")
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         if self._has("score") and self._has("hessian"):
             terms, s, curvature = (self._call(m, y, eta) for m in ("loglike", "score", "hessian"))
         else:
@@ -192,10 +194,12 @@ class Custom(families.Family):
             curvature = self._call("hessian", y, eta) if self._has("hessian") else curvature
         valid = np.isfinite(s + curvature)
         # A negative information is rounding, or is refused at the end. The search ignores it.
-        return Rows.of(eta, s, np.maximum(-curvature, 0.0), np.where(valid, terms, np.nan), weights)
+        return RowLikelihood.of(
+            eta, s, np.maximum(-curvature, 0.0), np.where(valid, terms, np.nan), weights
+        )
 
     @np.errstate(all="ignore")
-    def across(self, y: Floats, weights: Floats, eta: Floats) -> Across:
+    def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
         steps, size = self._steps(), len(self.extras)
         moves = np.diag(steps)
         around = [self._around(y, eta, move) for move in moves]
@@ -207,12 +211,14 @@ class Custom(families.Family):
                 plus, minus = (self._around(y, eta, moves[a] + k * moves[b]) for k in (1, -1))
                 second[a, b] = second[b, a] = SECOND @ (plus - minus) / (4 * steps[a] * steps[b])
         s = np.reshape([FIRST @ around[k] / steps[k] for k in range(1, size + 1)], (size, len(y)))
-        return Across((weights * s).T, (weights * second[0, 1:]).T, -second[1:, 1:] @ weights)
+        return ExtraDerivatives(
+            (weights * s).T, (weights * second[0, 1:]).T, -second[1:, 1:] @ weights
+        )
 
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
         return weights * self._call("loglike", y, eta)
 
-    def side(self, y: Floats) -> Floats:
+    def bound_direction(self, y: Floats) -> Floats:
         """A row is at a bound if its likelihood rises to a limit as the index runs off."""
         distinct, place = np.unique(y, return_inverse=True)
         start, reach = self.guess(distinct), self.units[0] * 2.0 ** np.arange(-1, 10)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from statsmodels.genmod import families
 
-from dyadic_econ._formula import checks
-from dyadic_econ._formula.design import Design
+from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._base.ols_results import OLSResults
+from dyadic_econ._design import checks
+from dyadic_econ._design.design import Design
 from dyadic_econ._glm.custom import Custom, Family
-from dyadic_econ._glm.model import AbsorbedModel
-from dyadic_econ._glm.ols_results import OLSResults
 from dyadic_econ._glm.quasi import Quasi, Threshold, family_for, has_peaks
 from dyadic_econ._glm.recognition import checked, is_log
-from dyadic_econ._glm.results import AbsorbedResults
 from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._solver.fit import Fit, fit_absorbed
 from dyadic_econ._solver.newton import MAXITER, TOL, starting_point

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 from statsmodels.genmod import families
 
-from dyadic_econ._formula import checks
-from dyadic_econ._formula.design import Design
-from dyadic_econ._glm.model import AbsorbedModel
-from dyadic_econ._solver.families import Across, LogLink, Poisson, Rows
+from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._design import checks
+from dyadic_econ._design.design import Design
+from dyadic_econ._solver.families import ExtraDerivatives, LogLink, Poisson, RowLikelihood
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.newton import maximise
 from dyadic_econ._solver.problem import Problem
@@ -37,11 +37,13 @@ class NegativeBinomial(LogLink):
         return families.NegativeBinomial(alpha=float(self.extras[0]))
 
     @np.errstate(all="ignore")
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         alpha, mean = self.extras[0], np.exp(eta)
         ratio = 1 + alpha * mean  # of the variance to the mean
         terms = _terms(y, mean, alpha)
-        return Rows.of(
+        return RowLikelihood.of(
             mean, (y - mean) / ratio, mean / ratio * (1 + alpha * y) / ratio, terms, weights
         )
 
@@ -51,7 +53,7 @@ class NegativeBinomial(LogLink):
         out[some] -= special.betaln(1 / alpha, y[some] + 1) + np.log(y[some] + 1 / alpha)
         return weights * out
 
-    def across(self, y: Floats, weights: Floats, eta: Floats) -> Across:
+    def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
         # The derivatives are simplest in theta = 1 / alpha.
         theta, mean = 1 / self.extras[0], self.mean(eta)
         gap, some = (mean - y) / (theta + mean), np.flatnonzero(y)
@@ -60,7 +62,7 @@ class NegativeBinomial(LogLink):
         information[some] += _trigamma(np.array([theta])) - _trigamma(theta + y[some])
         mixed, s = theta**2 * weights * gap * mean / (theta + mean), weights * s
         total = theta**4 * (weights @ information) - 2 * theta**3 * s.sum()
-        return Across(-(theta**2) * s[:, None], mixed[:, None], np.array([[total]]))
+        return ExtraDerivatives(-(theta**2) * s[:, None], mixed[:, None], np.array([[total]]))
 
     def check(self, y: Floats, weights: Floats, eta: Floats, final: bool) -> None:
         if self.extras[0] * self.mean(eta).max() < LEAST_EXCESS:

@@ -1,9 +1,9 @@
 """Least squares with absorbed effects."""
 
-from dyadic_econ._formula.checks import check_varies
-from dyadic_econ._formula.design import Design
-from dyadic_econ._glm.model import AbsorbedModel
-from dyadic_econ._glm.ols_results import OLSResults
+from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._base.ols_results import OLSResults
+from dyadic_econ._design.checks import check_varies
+from dyadic_econ._design.design import Design
 from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._util.saved import saved
 

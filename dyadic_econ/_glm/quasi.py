@@ -10,7 +10,15 @@ from statsmodels.genmod.families import links
 
 from dyadic_econ._glm import tweedie
 from dyadic_econ._glm.recognition import STEP, acts_as, central_difference, is_log, power_of
-from dyadic_econ._solver.families import Binary, Family, Gaussian, Logit, Poisson, Probit, Rows
+from dyadic_econ._solver.families import (
+    Binary,
+    Family,
+    Gaussian,
+    Logit,
+    Poisson,
+    Probit,
+    RowLikelihood,
+)
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.weighting import Weighting
 from dyadic_econ._util.saved import saved
@@ -42,7 +50,7 @@ def has_peaks(fit: Fit) -> bool:
     """Whether some row's likelihood is convex at the estimate, so that another peak may exist."""
     if not isinstance(fit.problem.family, Quasi | Threshold):
         return False
-    w = fit.problem.evaluate(fit.point.eta, observed=True).w
+    w = fit.problem.evaluate(fit.point.eta, observed=True).information
     return bool((w < -CONVEX * np.abs(w).mean()).any())
 
 
@@ -76,12 +84,14 @@ class Threshold(Binary):
             yes, no, density = law.logcdf(eta), law.logsf(eta), law.logpdf(eta)
             return yes, no, np.exp(density - yes), np.exp(density - no)
 
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         yes, no, up, down = self._hazards(eta)
         with np.errstate(all="ignore"):
             bend = self.bend(eta) if observed else 0.0
             w = _mix(y, up * (up - bend), down * (down + bend)) if observed else up * down
-            return Rows.of(
+            return RowLikelihood.of(
                 np.exp(yes), _mix(y, up, -down), np.nan_to_num(w), _mix(y, yes, no), weights
             )
 
@@ -185,7 +195,9 @@ class Quasi(Family):
         return y * first - second
 
     @np.errstate(all="ignore")
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         mean, power = self.mean(eta), self.power
         slope = mean if self.is_log else self.mean(eta, 1)
         variance = self.peer.variance(mean) if power is None else mean**power
@@ -199,7 +211,7 @@ class Quasi(Family):
         terms = self._terms(y, mean)
         if self.exponent not in (None, 1, -1):  # a square would hide an index of the wrong sign
             terms = np.where(eta > 0, terms, np.nan)
-        return Rows.of(mean, s, w, terms, weights)
+        return RowLikelihood.of(mean, s, w, terms, weights)
 
     @np.errstate(all="ignore")
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
@@ -218,7 +230,7 @@ class Quasi(Family):
         return one if kinds.copies is None else one * kinds.copies
 
     @np.errstate(all="ignore")
-    def side(self, y: Floats) -> Floats:
+    def bound_direction(self, y: Floats) -> Floats:
         """An outcome at or past a bound of the mean fits ever better as the index runs off."""
         middle = self.peer.link(np.array([0.5]))
         rising, out = np.sign(self.mean(middle, 1).item()), np.zeros(len(y))

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from dyadic_econ._formula import checks
-from dyadic_econ._formula.columns import as_floats
-from dyadic_econ._formula.design import Design
-from dyadic_econ._glm.model import AbsorbedModel
-from dyadic_econ._glm.results import AbsorbedResults
+from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._data.columns import as_floats
+from dyadic_econ._design import checks
+from dyadic_econ._design.design import Design
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.normal import EXACT_FIT, Normal
 from dyadic_econ._solver.problem import Problem
@@ -119,7 +119,7 @@ class DyadicTobit(AbsorbedModel):
 
 def _refuse_exact_fit(problem: Problem) -> None:
     """Name the usual cause of a search that fails."""
-    seen = problem.take(np.flatnonzero(problem.family.side(problem.y) == 0))
+    seen = problem.take(np.flatnonzero(problem.family.bound_direction(problem.y) == 0))
     squares, target = seen.squares(), (seen.y - seen.offset) / problem.family.unit(problem.y)
     if np.abs(target - seen.layout.index(squares.basis.z, *squares.fit(target))).max() < NEGLIGIBLE:
         raise EstimationError(EXACT_FIT) from None

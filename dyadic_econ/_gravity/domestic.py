@@ -8,9 +8,9 @@ from itertools import compress
 
 import numpy as np
 
-from dyadic_econ._formula.design import Design, NewRows, change
+from dyadic_econ._design.design import Design, NewRows, change
 from dyadic_econ._gravity.world import World
-from dyadic_econ._util.messages import count, some
+from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.typing import Floats
 
 KEEP = "keep the data's values in the rows from a node to itself"
@@ -23,7 +23,7 @@ def shock_cautions(worlds: Sequence[World], shock: Floats, remedy: str) -> list[
         return []
     return [
         f"The shock changes the cost of domestic sales for {count(len(nodes), 'node')} "
-        f"({some(nodes)}), which moves welfare directly, as a change in productivity would. If "
+        f"({listing(nodes)}), which moves welfare directly, as a change in productivity would. If "
         f"you mean to change only the cost of trade between nodes, {remedy}."
     ]
 
@@ -42,6 +42,6 @@ def scenario_cautions(design: Design, new: NewRows) -> list[str]:
     if not names:
         return []
     return [
-        f"new_data changes {some(names)} in domestic flows too. If you mean to change only the "
+        f"new_data changes {listing(names)} in domestic flows too. If you mean to change only the "
         f"flows between nodes, {KEEP}."
     ]

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from dyadic_econ._formula.checks import require_ends
-from dyadic_econ._formula.columns import as_floats
-from dyadic_econ._formula.design import Design, change
-from dyadic_econ._formula.ids import code, code_edges
-from dyadic_econ._formula.source import Source
-from dyadic_econ._glm.results import AbsorbedResults
-from dyadic_econ._glm.scenarios import refuse_unidentified
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.source import Source
+from dyadic_econ._design.checks import require_ends
+from dyadic_econ._design.design import Design, change
+from dyadic_econ._design.ids import code, code_edges
 from dyadic_econ._gravity.domestic import KEEP, shock_cautions
 from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.welfare import GeneralEquilibrium, Slopes
 from dyadic_econ._gravity.world import Assumptions, World, periods, worlds
+from dyadic_econ._tools.scenarios import refuse_unidentified
 from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.grouping import Ends
-from dyadic_econ._util.messages import check_choice, some
+from dyadic_econ._util.messages import check_choice, listing
 from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ.errors import DataError, EstimationError, OptionError, UnsupportedError
 
@@ -165,7 +165,7 @@ def _lost_nodes(design: Design, found: list[World], time: str | None) -> list[st
         ids = [code(source.column(end, rows)).labels for end in design.schema.structure.ends or ()]
         if lost := sorted({*ids[0], *ids[1]} - {*world.labels}, key=str):
             out.append(
-                f"The world{world.when} lacks {some(lost)}, whose rows all have missing values. "
+                f"The world{world.when} lacks {listing(lost)}, whose rows all have missing values. "
                 "That changes every other node's result."
             )
     return out
@@ -179,7 +179,7 @@ def _time_of(results: AbsorbedResults[Any]) -> str | None:
     names = list(dict.fromkeys(c for term in by_node for c in term.columns if c not in ends))
     if names[1:]:
         raise OptionError(
-            f"The effects vary by {some(names)}, but an equilibrium has one sector. Add up the "
+            f"The effects vary by {listing(names)}, but an equilibrium has one sector. Add up the "
             "sectors, if one of these is that. Otherwise name the period's column with time=."
         )
     return names[0] if names else None

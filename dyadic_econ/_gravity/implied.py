@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dyadic_econ._glm.results import AbsorbedResults
+from dyadic_econ._base.absorbed_results import AbsorbedResults
 from dyadic_econ._util.messages import count, warn
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import NotIdentifiedWarning

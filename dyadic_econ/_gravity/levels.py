@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dyadic_econ._formula.source import Source
+from dyadic_econ._data.source import Source
 from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.typing import Floats, Ints
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.notes import Note, announce
-from dyadic_econ._base.rendering import Summary2, frame_summary
-from dyadic_econ._base.saving import Saveable
-from dyadic_econ._covariance.joint import pointwise_critical_value, two_sided_pvalue
-from dyadic_econ._formula.design import Design
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.notes import Note, announce
 from dyadic_econ._glm.ols import DyadicOLS
-from dyadic_econ._glm.results import AbsorbedResults
+from dyadic_econ._inference.joint import pointwise_critical_value, two_sided_pvalue
+from dyadic_econ._report.rendering import Summary2, frame_summary
+from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.grouping import compress, is_nested
 from dyadic_econ._util.messages import count, silence
 from dyadic_econ._util.saved import saved

@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._design import nodes as node_tables
+from dyadic_econ._design.checks import require_ends
+from dyadic_econ._design.design import Design, change
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._formula import build
-from dyadic_econ._formula import nodes as node_tables
-from dyadic_econ._formula.checks import require_ends
-from dyadic_econ._formula.design import Design, change
-from dyadic_econ._glm.effects import null_probe
-from dyadic_econ._glm.results import AbsorbedResults
-from dyadic_econ._glm.scenarios import refuse_unidentified
 from dyadic_econ._gravity.domestic import scenario_cautions
 from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.scaling import scale_to_totals
 from dyadic_econ._solver.fit import Fit
-from dyadic_econ._util.messages import check_between, check_flag, count, some, warn
+from dyadic_econ._tools.effects import null_probe
+from dyadic_econ._tools.scenarios import refuse_unidentified
+from dyadic_econ._util.messages import check_between, check_flag, count, listing, warn
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import (
     DataError,
@@ -119,7 +119,9 @@ class Sides:
             found = size.take(self.rows_of(size.index, side, "size"))
             totals[used] = node_tables.finite(found, "size")
             if (bad := totals[used] <= 0).any():
-                raise DataError(f"size must be positive, but is not for {some(found.index[bad])}.")
+                raise DataError(
+                    f"size must be positive, but is not for {listing(found.index[bad])}."
+                )
         sales, purchases = (
             self.by_component(totals[used], side) for side, used in enumerate(self.used)
         )
@@ -227,7 +229,8 @@ def node_regression(
         if not kept.all():
             gone = labels[~kept]
             warn(
-                DataWarning, f"Left out {count(len(gone), name)} with missing values: {some(gone)}."
+                DataWarning,
+                f"Left out {count(len(gone), name)} with missing values: {listing(gone)}.",
             )
         y = pd.Series(effects[used] - np.log(totals[used]) - logs[used], labels, name=name)
         out[name] = OLS(y[kept], x).fit()
@@ -258,7 +261,7 @@ def _node_regressors(
     if design.schema.structure.columns or not design.schema.names:
         raise FormulaError(f"{formula!r} must list characteristics of nodes, and no effect terms.")
     if omitted := LeastSquares(design.layout, design.x, design.traits).omitted:
-        names = some(design.schema.names[column] for column in omitted)
+        names = listing(design.schema.names[column] for column in omitted)
         warn(OmittedRegressorWarning, f"Omitted as collinear with earlier regressors: {names}.")
     x = pd.DataFrame(design.x, table.index[design.rows], design.schema.names)
     return x.drop(columns=x.columns[list(omitted)]), np.isin(np.arange(len(table)), design.rows)

@@ -6,14 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.rendering import Summary2, frame_summary
-from dyadic_econ._base.saving import Saveable
-from dyadic_econ._covariance.joint import draw_errors
 from dyadic_econ._gravity import welfare_plot
 from dyadic_econ._gravity.economy import OUTCOMES, NoEquilibrium
 from dyadic_econ._gravity.world import World, find_period
+from dyadic_econ._inference.joint import draw_errors
 from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._util.messages import check_between, check_choice, check_count, count, some, warn
+from dyadic_econ._report.rendering import Summary2, frame_summary
+from dyadic_econ._saving.saving import Saveable
+from dyadic_econ._util.messages import (
+    check_between,
+    check_choice,
+    check_count,
+    count,
+    listing,
+    warn,
+)
 from dyadic_econ._util.parallel import in_batches
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
@@ -156,7 +163,7 @@ class GeneralEquilibrium(Saveable):
                 "This shock was given, and has no covariance. For intervals, use res.equilibrium."
             )
         if (unknown := np.isnan(slopes.covariance.diagonal())).any():
-            shown = some(np.array(slopes.names)[unknown])
+            shown = listing(np.array(slopes.names)[unknown])
             raise EstimationError(f"The standard error of {shown} is NaN, so there is no interval.")
         errors = draw_errors(slopes.covariance, check_count("reps", reps, 2), seed, slopes.df)
         shared = self._worlds, self._prices, self._shock, slopes.shift, OUTCOMES.index(column)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._formula import nodes
-from dyadic_econ._formula.ids import as_labels, code
-from dyadic_econ._formula.kinds import find_levels
-from dyadic_econ._formula.source import Source
+from dyadic_econ._data.kinds import find_levels
+from dyadic_econ._data.source import Source
+from dyadic_econ._design import nodes
+from dyadic_econ._design.ids import as_labels, code
 from dyadic_econ._gravity.economy import Economy, NoEquilibrium, State
 from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.limits import require_memory
-from dyadic_econ._util.messages import check_between, check_choice, count, some
+from dyadic_econ._util.messages import check_between, check_choice, count, listing
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import DataError, EstimationError, OptionError
@@ -51,7 +51,7 @@ class Assumptions(NamedTuple):
         given = pd.Series({} if productivity is None else productivity)
         ratios = pd.Series(nodes.finite(given, "productivity"), given.index)
         if (ratios <= 0).any():
-            shown = some(ratios.index[ratios <= 0])
+            shown = listing(ratios.index[ratios <= 0])
             raise DataError(f"productivity is a ratio, so it must be positive for {shown}.")
         return cls(theta, supply, deficits, ratios)
 
@@ -61,7 +61,7 @@ class Assumptions(NamedTuple):
         if len(listed):
             places = nodes.positions(pd.Index(labels), listed, "For productivity, the data")
             if len(set(places)) < len(places):
-                raise DataError(f"productivity repeats {some(listed[listed.duplicated()])}.")
+                raise DataError(f"productivity repeats {listing(listed[listed.duplicated()])}.")
             out[places] = np.log(self.productivity.to_numpy())
         return out
 
@@ -87,7 +87,8 @@ class World:
         if groups.any():
             apart = self.labels[groups != np.bincount(groups).argmax()]
             raise EstimationError(
-                f"There is no unique equilibrium{self.when}: no trade joins {some(apart)} to the "
+                f"There is no unique equilibrium{self.when}: no trade joins {listing(apart)} to "
+                "the "
                 "other nodes, so nothing sets their prices. Leave them out. For autarky, real "
                 "income changes by the domestic share of spending to the power 1 / theta."
             )
@@ -102,14 +103,14 @@ class World:
         left = end.last.spending / self.economy.flows.sum(axis=0)
         if not self.economy.proportional and left.min() < BROKE:
             return (
-                f"{text} the shock. Beyond that, {some(self.labels[left < BROKE])} cannot earn "
+                f"{text} the shock. Beyond that, {listing(self.labels[left < BROKE])} cannot earn "
                 "the fixed trade surplus, and spending would be negative. Use a smaller shock, "
                 "or deficits='proportional'."
             )
         moved = self.labels[np.argsort(-np.abs(end.last.log_price))[:3]]
         return (
             f"{text} the shock. Beyond that, the trade balances cannot be kept, and the prices of "
-            f"{some(moved)} move most. Use a smaller shock: it is a change in log flows."
+            f"{listing(moved)} move most. Use a smaller shock: it is a change in log flows."
         )
 
 
@@ -135,7 +136,7 @@ def find_period(known: list[Any], period: Any, name: str) -> int:
     if np.ndim(period) or isinstance(period, set | dict):
         raise OptionError("period must be one period.")
     if (place := find_levels(known, [period])[0]) < 0:
-        raise OptionError(f"No row has {name} = {period!r}. They have {some(known, 30)}.")
+        raise OptionError(f"No row has {name} = {period!r}. They have {listing(known, 30)}.")
     return int(place)
 
 
@@ -157,7 +158,8 @@ def worlds(
         matrix = flows[rows[cells]]
         if (closed := matrix.diagonal() <= 0).any():
             raise DataError(
-                f"An equilibrium needs positive domestic sales, but those of {some(labels[closed])}"
+                "An equilibrium needs positive domestic sales, but those of "
+                f"{listing(labels[closed])}"
                 f" are zero{when}. Fill them in, as output less exports, or leave those nodes out."
             )
         economy = Economy(
@@ -178,7 +180,7 @@ def _square(first: Ints, second: Ints, labels: pd.Index, when: str, left_out: st
     if (absent := counts.diagonal() == 0).any():
         raise DataError(
             f"An equilibrium needs each node's domestic sales, as a row from the node to itself. "
-            f"There is none{when} for {count(absent.sum(), 'node')}: {some(labels[absent])}. "
+            f"There is none{when} for {count(absent.sum(), 'node')}: {listing(labels[absent])}. "
             f"{left_out}Add any absent ones, with output less exports as their flow."
         )
     if size < 2:

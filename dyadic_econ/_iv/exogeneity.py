@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._formula.design import Design
+from dyadic_econ._design.design import Design
 from dyadic_econ._formula.evaluated import Evaluated
+from dyadic_econ._formula.interpreter.expression import Expression
 from dyadic_econ._formula.recipe import Recipe
-from dyadic_econ._formula.terms import Expression, Term
-from dyadic_econ._util.messages import some
+from dyadic_econ._formula.terms import Term
+from dyadic_econ._util.messages import listing
 from dyadic_econ.errors import DataWarning, DyadicError
 
 PROBES = 3  # rows on which to try a factor; more than one, since a group's first row is special
@@ -40,10 +41,10 @@ def check_exogenous_terms(design: Design) -> None:
             if _moves(term, name, second, design)
         }
         if users and all(users.values()):
-            terms = some(dict.fromkeys(name for names in users.values() for name in names))
+            terms = listing(dict.fromkeys(name for names in users.values() for name in names))
             design.notice(
                 DataWarning,
-                f"{term.name} is endogenous, but {some(users)} also enters {terms}, which the "
+                f"{term.name} is endogenous, but {listing(users)} also enters {terms}, which the "
                 "formula takes for exogenous. That biases every slope. List each regressor that "
                 "holds an endogenous variable before the instruments' tilde, and make no "
                 "instrument from that variable, as in [p + p:x ~ z + z:x].",

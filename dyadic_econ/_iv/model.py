@@ -6,18 +6,18 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.notes import OMISSION, Note
+from dyadic_econ._base.row_members import RowMembers
 from dyadic_econ._base.unavailable import Unavailable
+from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.kinds import is_single_precision
+from dyadic_econ._design import checks
+from dyadic_econ._design.design import Design, Schema
 from dyadic_econ._effects.basis import Traits
-from dyadic_econ._formula import checks
-from dyadic_econ._formula.columns import as_floats
-from dyadic_econ._formula.design import Design, Schema
-from dyadic_econ._formula.kinds import is_single_precision
-from dyadic_econ._formula.rows import SINGLE
+from dyadic_econ._estimate.notes import OMISSION, Note
+from dyadic_econ._formula.interpreter.rows import SINGLE
 from dyadic_econ._formula.terms import INTERCEPT
-from dyadic_econ._glm.corrections.choice import Correction
 from dyadic_econ._glm.ols import DyadicOLS
-from dyadic_econ._glm.row_members import RowMembers
+from dyadic_econ._index.corrections.choice import Correction
 from dyadic_econ._iv.exogeneity import check_exogenous_terms
 from dyadic_econ._iv.results import IVResults
 from dyadic_econ._iv.stages import second_stage
@@ -26,7 +26,7 @@ from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.newton import MAXITER, TOL
 from dyadic_econ._solver.problem import Problem
-from dyadic_econ._util.messages import check_choices, count, some
+from dyadic_econ._util.messages import check_choices, count, listing
 from dyadic_econ._util.progress import clock
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import (
@@ -136,7 +136,8 @@ class DyadicIV(RowMembers):
             or np.trace(np.linalg.solve(local.information, left)) > 1 / IRRELEVANT
         ):
             raise EstimationError(
-                f"The instruments do not identify {some(endogenous)}: given the other regressors "
+                f"The instruments do not identify {listing(endogenous)}: given the other "
+                "regressors "
                 "and the effects, they explain nothing of one of them, or of some combination."
             )
         return fit, first
@@ -252,7 +253,7 @@ def _count(endogenous: Any, instruments: Any, why: str = "") -> None:
     if len(instruments) < len(endogenous):
         raise EstimationError(
             f"There are too few instruments: {len(instruments)} for "
-            f"{count(len(endogenous), 'endogenous regressor')} ({some(endogenous)}).{why}"
+            f"{count(len(endogenous), 'endogenous regressor')} ({listing(endogenous)}).{why}"
         )
 
 
@@ -266,7 +267,7 @@ def _with_instruments(design: Design, endogenous: Any, instruments: Any) -> Desi
         columns=lambda c: c if isinstance(c, str) else f"z{c + 1}"
     )
     if clash := set(table.columns) & set(design.schema.names):
-        raise DataError(f"{some(clash)} is in both exog and instruments.")
+        raise DataError(f"{listing(clash)} is in both exog and instruments.")
     columns = [
         as_floats(
             design.source.values(c if labelled else c.array, design.rows, "instruments"), name

@@ -9,20 +9,20 @@ import pandas as pd
 from scipy import stats
 
 from dyadic_econ._base.intruders import calling_module
-from dyadic_econ._base.notes import Note, announce
+from dyadic_econ._base.ols_results import OLSResults
 from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._base.wrapper import DyadicResults
-from dyadic_econ._covariance.options import Request
-from dyadic_econ._glm.comparisons import Comparison
-from dyadic_econ._glm.corrections.choice import Correction
+from dyadic_econ._estimate.notes import Note, announce
 from dyadic_econ._glm.ols import DyadicOLS
-from dyadic_econ._glm.ols_results import OLSResults
+from dyadic_econ._index.corrections.choice import Correction
+from dyadic_econ._inference.request import Request
 from dyadic_econ._iv.stages import InstrumentedFit
 from dyadic_econ._iv.strength import assess
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.fit import fit_absorbed
+from dyadic_econ._tools.comparisons import Comparison
 from dyadic_econ._util.messages import silence, warn
-from dyadic_econ._util.saved import present, saved
+from dyadic_econ._util.saved import require_data, saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import CovarianceWarning, EstimationError, UnsupportedError
 
@@ -56,11 +56,11 @@ class IVResults(OLSResults):
             From each regressor's name to results like those of ``ols``, under this covariance.
         """
         request = Request(self.cov_type, self.cov_kwds, self.small_sample)
-        models = present(self._stages)
+        models = require_data(self._stages)
         return {name: _regress(model, request, self._asked_t) for name, model in models.items()}
 
     def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
-        wrapped, models = super()._finish(request, use_t), present(self._stages)
+        wrapped, models = super()._finish(request, use_t), require_data(self._stages)
         stages = {name: _regress(model, request, use_t) for name, model in models.items()}
         first, schema = next(iter(models.values())), self.model._schema
         used = [name for name in schema.instruments if name in first.exog_names]
@@ -148,7 +148,7 @@ class IVResults(OLSResults):
             The rows times the R-squared of the residuals on the instruments, its chi-squared
             p-value and its degrees of freedom.
         """
-        first = next(iter(present(self._stages).values()))._estimate()
+        first = next(iter(require_data(self._stages).values()))._estimate()
         if (df := len(first.columns) - len(self.params)) == 0:
             raise UnsupportedError("sargan needs more instruments than endogenous regressors.")
         self._ignores_covariance("sargan")

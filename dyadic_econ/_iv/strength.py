@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from dyadic_econ._base.notes import Note
-from dyadic_econ._util.messages import count, some
+from dyadic_econ._estimate.notes import Note
+from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import WeakInstrumentWarning
 
@@ -146,6 +146,6 @@ def _warnings(
             continue
         doubts.setdefault(why, []).append(name)
     return [
-        Note(f"The instruments may be weak for {some(names)}: {why}", WeakInstrumentWarning)
+        Note(f"The instruments may be weak for {listing(names)}: {why}", WeakInstrumentWarning)
         for why, names in doubts.items()
     ]

@@ -8,18 +8,25 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from dyadic_econ._base.rendering import Summary2, frame_summary
-from dyadic_econ._base.saving import Saveable
-from dyadic_econ._formula import nodes as node_tables
-from dyadic_econ._formula.checks import refuse_repeated
-from dyadic_econ._formula.columns import as_floats
-from dyadic_econ._formula.ids import code, code_edges
-from dyadic_econ._formula.source import Source
+from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.source import Source
+from dyadic_econ._design import nodes as node_tables
+from dyadic_econ._design.checks import refuse_repeated
+from dyadic_econ._design.ids import code, code_edges
 from dyadic_econ._network.multiplier import Multiplier
 from dyadic_econ._network.stability import Region
+from dyadic_econ._report.rendering import Summary2, frame_summary
+from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.limits import require_memory
-from dyadic_econ._util.messages import check_between, check_count, check_numbers, count, some, warn
+from dyadic_econ._util.messages import (
+    check_between,
+    check_count,
+    check_numbers,
+    count,
+    listing,
+    warn,
+)
 from dyadic_econ._util.plotting import axis
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import DataError, DataWarning, OptionError
@@ -62,15 +69,15 @@ class Connectivity(Saveable):
         weights = node_tables.square(matrix, nodes, "connectivity")
         node_tables.refuse_cells(np.isinf(weights), nodes, "connectivity is infinite")
         if weights.diagonal().any():
-            shown = some(nodes[weights.diagonal() > 0])
+            shown = listing(nodes[weights.diagonal() > 0])
             warn(DataWarning, f"A node is not its own neighbour: cleared the diagonal for {shown}.")
             np.fill_diagonal(weights, 0.0)
         totals = weights.sum(axis=1)
         if not totals.all() or not len(nodes):
             raise DataError(
                 f"No neighbours for {count(int((totals == 0).sum()), 'node')}: "
-                f"{some(nodes[totals == 0])}. Give each a neighbour, or leave it out of both the "
-                "weights and the data."
+                f"{listing(nodes[totals == 0])}. Give each a neighbour, or leave it out of both "
+                "the weights and the data."
             )
         self._w = weights / totals[:, None]
 

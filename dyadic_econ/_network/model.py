@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._covariance.options import Request
-from dyadic_econ._formula import checks, nodes
-from dyadic_econ._formula.design import Design
+from dyadic_econ._design import checks, nodes
+from dyadic_econ._design.design import Design
+from dyadic_econ._inference.request import Request
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.grid import Network, at_cells
@@ -23,7 +23,7 @@ from dyadic_econ._solver.families import Poisson
 from dyadic_econ._solver.fit import Fit, fit_absorbed
 from dyadic_econ._solver.newton import MAXITER, TOL
 from dyadic_econ._util.limits import require_memory
-from dyadic_econ._util.messages import check_choice, count, some, warn
+from dyadic_econ._util.messages import check_choice, count, listing, warn
 from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ._util.progress import clock
 from dyadic_econ._util.saved import State, saved
@@ -108,7 +108,7 @@ class NetworkPPML(DyadicModel[tuple[Search, Trial]]):
             design.notice(
                 DataWarning,
                 f"Left out of the weights {count(len(extra), 'node')} without rows "
-                f"({some(extra)}), and scaled the other weights to sum to one again.",
+                f"({listing(extra)}), and scaled the other weights to sum to one again.",
             )
             given, order = (
                 Connectivity(given._w[np.ix_(order, order)], ends.labels),

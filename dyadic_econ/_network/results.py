@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.notes import Note, base_notes, omission_notes
-from dyadic_econ._covariance.applied import Uncertainty
-from dyadic_econ._formula.design import NewRows
-from dyadic_econ._glm import averages, effects
-from dyadic_econ._glm.corrections.choice import Correction
-from dyadic_econ._glm.measures import AbsorbedRows
-from dyadic_econ._glm.prediction import Predictor
-from dyadic_econ._gravity.results import PPMLResults
+from dyadic_econ._base.ppml_results import PPMLResults
+from dyadic_econ._design.design import NewRows
+from dyadic_econ._estimate.notes import Note, base_notes, omission_notes
 from dyadic_econ._gravity.structural import direct_change
+from dyadic_econ._index import averages
+from dyadic_econ._index.corrections.choice import Correction
+from dyadic_econ._index.predictor import Predictor
+from dyadic_econ._inference.applied import Uncertainty
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._network import profile, uniqueness
 from dyadic_econ._network.grid import Network
@@ -32,7 +31,9 @@ from dyadic_econ._network.structural import (
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.local import Local
 from dyadic_econ._solver.pruning import KEPT
-from dyadic_econ._util.messages import check_between, check_count, count, some, warn
+from dyadic_econ._tools import effects
+from dyadic_econ._tools.measures import AbsorbedRows
+from dyadic_econ._util.messages import check_between, check_count, count, listing, warn
 from dyadic_econ._util.progress import track
 from dyadic_econ._util.saved import saved, state_of
 from dyadic_econ._util.typing import Floats, Ints
@@ -59,7 +60,8 @@ BOUNDARY = (
 
 def _spilling_note(names: Sequence[str], network: Network) -> Note:
     text = (
-        f"Leaving out {some(names, 30)} changes the lambdas and the other slopes, unless its own "
+        f"Leaving out {listing(names, 30)} changes the lambdas and the other slopes, unless its "
+        "own "
         "slope is zero. The rows of the fit do not identify it without spillovers, but it differs "
         "in cells whose outcome is absent or perfectly predicted, and spills over from there."
     )
@@ -379,7 +381,7 @@ class NetworkResults(PPMLResults["NetworkPPML"]):
         facts = super()._table_facts()
         facts["cautions"] += ["on the boundary; the errors do not hold."] * self.on_boundary
         if self._spilling:
-            facts["cautions"].append(f"omitting {some(self._spilling)} changes the lambdas.")
+            facts["cautions"].append(f"omitting {listing(self._spilling)} changes the lambdas.")
         return facts
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> NoReturn:

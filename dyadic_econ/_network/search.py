@@ -123,8 +123,8 @@ class Search:
             # Far from the last fit: take the slopes and effects that best match its index.
             local = trial.local
             basis = Basis.of(local.problem.layout, z.copy())
-            target = local.rows.w * point.eta
-            fit = basis.fit(local.problem.layout, local.solver, local.rows.w, target)
+            target = local.rows.information * point.eta
+            fit = basis.fit(local.problem.layout, local.solver, local.rows.information, target)
             slopes = solve_positive(fit.information, fit.gradient)
             alpha = fit.effects - (fit.pending + basis.loadings) @ slopes
             return self._fit(lam, solved, z, slopes, alpha, tol)
@@ -147,7 +147,7 @@ class Search:
         )
         layout = local.problem.layout
         alpha = local.solver.solve(
-            layout.total(local.rows.w * (local.point.eta - z @ slopes))[:, None]
+            layout.total(local.rows.information * (local.point.eta - z @ slopes))[:, None]
         )[:, 0]
         start = Point(slopes, alpha, layout.index(z, slopes, alpha))
         outcome = maximise(local.problem, start, Basis.empty(layout), maxiter=1000)
@@ -169,7 +169,7 @@ class Search:
         local, multiplier, m = trial.local, self._multiplier, len(self.lags)
         layout, rows = local.problem.layout, local.rows
         residuals = np.zeros(trial.solved.shape[1:])
-        residuals.flat[self._rows] = rows.s
+        residuals.flat[self._rows] = rows.score
 
         def forwards() -> tuple[Floats, Floats]:
             first = self._derivatives(trial.lam, trial.solved, local.point.beta)
@@ -183,7 +183,7 @@ class Search:
         jobs: list[Any] = [forwards, backwards]
         (first, moves), adjoint = runtime.share(lambda job: job(), jobs, self._work)
         basis = Basis.of(layout, np.hstack([moves, trial.z]))
-        fit = basis.fit(layout, local.solver, rows.w, rows.s)
+        fit = basis.fit(layout, local.solver, rows.information, rows.score)
         own, mixed = (
             (adjoint @ part.reshape(len(part), residuals.size).T) for part in (first, trial.solved)
         )

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dyadic_econ._formula.checks import require_ends
-from dyadic_econ._formula.design import Design, NewRows, change
-from dyadic_econ._glm.prediction import Predictor
+from dyadic_econ._design.checks import require_ends
+from dyadic_econ._design.design import Design, NewRows, change
+from dyadic_econ._index.predictor import Predictor
 from dyadic_econ._network.grid import Network, additive_part, fill
 from dyadic_econ._network.multiplier import Multiplier, lagged
 from dyadic_econ._network.uniqueness import on_effects

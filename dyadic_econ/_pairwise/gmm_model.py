@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from dyadic_econ._base.unavailable import Unavailable
-from dyadic_econ._formula import checks
-from dyadic_econ._formula.design import Design
+from dyadic_econ._design import checks
+from dyadic_econ._design.design import Design
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._pairwise.cells import Cells
 from dyadic_econ._pairwise.gmm import MomentFit, fit_gmm

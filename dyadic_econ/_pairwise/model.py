@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 import numpy as np
 
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._covariance import quadruples
-from dyadic_econ._covariance.options import Request
-from dyadic_econ._formula import checks
-from dyadic_econ._formula.design import Design
+from dyadic_econ._design import checks
+from dyadic_econ._design.design import Design
+from dyadic_econ._inference import quadruples
+from dyadic_econ._inference.request import Request
 from dyadic_econ._pairwise import logit
 from dyadic_econ._pairwise.cells import Cells, PairwiseFit
 from dyadic_econ._pairwise.linear import fit_pairwise_ols

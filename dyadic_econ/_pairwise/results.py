@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from dyadic_econ._base.notes import (
+from dyadic_econ._base.results import BaseResults, RowData
+from dyadic_econ._base.unavailable import Unavailable
+from dyadic_econ._effects.projection import rank
+from dyadic_econ._estimate.notes import (
     Note,
     base_notes,
     convergence_notes,
     design_notes,
     omission_notes,
 )
-from dyadic_econ._base.results import BaseResults, RowData
-from dyadic_econ._base.unavailable import Unavailable
-from dyadic_econ._effects.projection import rank
 from dyadic_econ._pairwise.cells import Cells, PairwiseFit
 from dyadic_econ._pairwise.gmm import MomentFit
 from dyadic_econ._pairwise.logit import ConditionalFit

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dyadic_econ._design.design import Design
 from dyadic_econ._effects.basis import LeastSquares, times
-from dyadic_econ._formula.design import Design
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.typing import Floats, Ints
 

@@ -31,7 +31,7 @@ def refine(outcome: Outcome, tol: float, maxiter: int) -> Outcome:
             _check_determined(local)
             return replace(outcome, iterations=spent)
         if problem.family.numerical:
-            problem = replace(problem, family=problem.family.tuned(problem.y, eta))
+            problem = replace(problem, family=problem.family.with_steps_for(problem.y, eta))
             local = replace(local, problem=problem)
         whole = joint(local)
         step, size = _step(whole)

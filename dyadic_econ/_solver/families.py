@@ -16,27 +16,29 @@ ROUNDING = 1e-13  # of the sum of the sizes of a log-likelihood's terms
 THIRD_STEP = 1e-3  # for a third derivative; a smaller one would magnify the second's rounding
 
 
-class Rows(NamedTuple):
+class RowLikelihood(NamedTuple):
     """A likelihood at one index."""
 
     mean: Floats
-    s: Floats  # the derivative of each row's log-likelihood
-    w: Floats  # each row's information
+    score: Floats  # s: the derivative of each row's log-likelihood in its index
+    information: Floats  # w: minus the derivative of that, observed or expected
     loglike: float  # without the terms that do not depend on the index
     rounding: float  # a bound on the rounding error in loglike
 
     @classmethod
-    def of(cls, mean: Floats, s: Floats, w: Floats, terms: Floats, weights: Floats) -> "Rows":
+    def of(
+        cls, mean: Floats, s: Floats, w: Floats, terms: Floats, weights: Floats
+    ) -> "RowLikelihood":
         """Weight each row's log-likelihood and its derivatives."""
         size = float(weights @ np.abs(terms))
         return cls(mean, weights * s, weights * w, float(weights @ terms), ROUNDING * size)
 
 
-class Across(NamedTuple):
+class ExtraDerivatives(NamedTuple):
     """A likelihood's derivatives in its extra parameters, at a fixed index."""
 
-    s: Floats  # rows x extras
-    mixed: Floats  # the derivative of that in the index
+    score: Floats  # (rows, extras): dl / d extra
+    cross: Floats  # (rows, extras): d2l / (d extra d index)
     information: Floats  # extras x extras, summed over the rows
 
 
@@ -58,11 +60,13 @@ class Family(ABC):
     extras: Floats = np.zeros(0)
 
     @abstractmethod
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         """Evaluate every row, with the expected information or the observed one."""
 
-    def across(self, y: Floats, weights: Floats, eta: Floats) -> Across:
-        return Across(np.zeros((len(y), 0)), np.zeros((len(y), 0)), np.zeros((0, 0)))
+    def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
+        return ExtraDerivatives(np.zeros((len(y), 0)), np.zeros((len(y), 0)), np.zeros((0, 0)))
 
     def extra_steps(self) -> Floats:
         """A step in each extra parameter, for a third derivative."""
@@ -78,7 +82,7 @@ class Family(ABC):
         """The family on some rows, if it holds anything by row."""
         return self
 
-    def tuned(self, y: Floats, eta: Floats) -> Self:
+    def with_steps_for(self, y: Floats, eta: Floats) -> Self:
         """The family with steps for its differences that suit this point."""
         return self
 
@@ -89,14 +93,16 @@ class Family(ABC):
     def adjustment_weights(self, y: Floats, weights: Floats, eta: Floats) -> tuple[Floats, Floats]:
         """The information that bias corrections use, and its derivative in the index."""
         step = THIRD_STEP * self.unit(y)
-        w, above, below = (self.evaluate(y, weights, eta + h, True).w for h in (0.0, step, -step))
+        w, above, below = (
+            self.evaluate(y, weights, eta + h, True).information for h in (0.0, step, -step)
+        )
         return w, (above - below) / (2 * step)
 
     def total(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> float:
         """The whole log-likelihood, constants included."""
         return float(self.by_row(y, weights, eta, kinds).sum())
 
-    def side(self, y: Floats) -> Floats:
+    def bound_direction(self, y: Floats) -> Floats:
         """-1 where the outcome is at the mean's lower bound, +1 at its upper bound, else 0."""
         return np.zeros(len(y))
 
@@ -138,17 +144,19 @@ class Compiled(Family):
 
     code: int
 
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         mean, s, w = (np.empty(len(y)) for _ in range(3))  # one block would often be mapped afresh
         threads = runtime.threads(len(y))
         runs = families.evaluate(
             self.code, observed, y, weights, eta, mean, s, w, runtime.avx2, threads
         )
         loglike, size = runs.sum(axis=0)
-        return Rows(mean, s, w, float(loglike), ROUNDING * float(size))
+        return RowLikelihood(mean, s, w, float(loglike), ROUNDING * float(size))
 
     def adjustment_weights(self, y: Floats, weights: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        w = self.evaluate(y, weights, eta).w
+        w = self.evaluate(y, weights, eta).information
         return w, w * self.information_slope(eta)
 
     def total(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> float:
@@ -169,7 +177,7 @@ class IdentityLink(Family):
 class LogLink(Family):
     is_log = True
 
-    def side(self, y: Floats) -> Floats:
+    def bound_direction(self, y: Floats) -> Floats:
         return np.negative(y == 0, dtype=float)
 
     def guess(self, y: Floats) -> Floats:
@@ -205,7 +213,7 @@ class Binary(Family):
     binary = True
     reach: float  # the index that a first guess gives to a success
 
-    def side(self, y: Floats) -> Floats:
+    def bound_direction(self, y: Floats) -> Floats:
         return (y == 1).astype(float) - (y == 0)
 
     def guess(self, y: Floats) -> Floats:

@@ -124,7 +124,7 @@ def fit_near(
     tol, maxiter = min(tol, LOOSEST_TOL), min(maxiter, NEAR_STEPS)
     outcome = maximise(sample.problem, start, near, tol, maxiter, watch=True)
     least = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
-    if outcome.converged and least > LEAST_INFORMATION * outcome.local.rows.w.sum():
+    if outcome.converged and least > LEAST_INFORMATION * outcome.local.rows.information.sum():
         return _assemble(whole, sample, omitted, outcome, 0)
     return None
 

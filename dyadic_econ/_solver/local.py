@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, lapack
 from dyadic_econ._effects.basis import Basis, times
 from dyadic_econ._effects.direct import cholesky, reciprocal
 from dyadic_econ._effects.projection import Solver, factor, solve_scaled
-from dyadic_econ._solver.families import Rows
+from dyadic_econ._solver.families import RowLikelihood
 from dyadic_econ._solver.problem import Coefficients, Problem
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.saved import saved
@@ -36,7 +36,7 @@ class Local:
 
     problem: Problem
     point: Point
-    rows: Rows
+    rows: RowLikelihood
     basis: Basis
     solver: Solver
     information: Floats  # z' diag(w) z
@@ -48,8 +48,8 @@ class Local:
     def at(cls, problem: Problem, point: Point, basis: Basis, observed: bool = False) -> "Local":
         """Project the basis, in place, for this point."""
         rows = problem.evaluate(point.eta, observed)
-        solver = factor(problem.layout, rows.w)
-        information = basis.project(problem.layout, solver, rows.w).information
+        solver = factor(problem.layout, rows.information)
+        information = basis.project(problem.layout, solver, rows.information).information
         return cls(problem, point, rows, basis, solver, information)
 
     def observed(self) -> "Local":
@@ -62,12 +62,12 @@ class Local:
         """Return the change in beta that answers totals of the form z'v."""
         return self.basis.transform @ solve_positive(self.information, totals)
 
-    def impact(self) -> Floats:
+    def slopes_per_score(self) -> Floats:
         """How the slopes answer to each row's score."""
         return self._answer(self.basis.z)
 
     def influence(self) -> Floats:
-        out = self._answer(self.basis.z, self.rows.s)
+        out = self._answer(self.basis.z, self.rows.score)
         return out if self.own is None else out + self._answer(self.own)
 
     def _answer(self, scores: Floats, scale: Floats | None = None) -> Floats:
@@ -76,9 +76,11 @@ class Local:
     def scores(self) -> Scores:
         problem, rows = self.problem, self.rows
         # The observed information of a likelihood that is not concave can be negative in a row.
-        w = rows.w if problem.family.concave else np.maximum(rows.w, 0.0)
+        w = rows.information if problem.family.concave else np.maximum(rows.information, 0.0)
         variance = problem.weighting.score_variance(w)
-        scores = Scores(problem.layout, self.impact(), rows.s, rows.w, variance)
+        scores = Scores(
+            problem.layout, self.slopes_per_score(), rows.score, rows.information, variance
+        )
         if self.own is None:
             return scores
         span = self.basis.z[:, : len(self.point.beta)]
@@ -96,14 +98,14 @@ class Local:
     def dispersion(self, df: float) -> float:
         """Pearson's estimate of the scores' variance over their expected information."""
         rows = self.problem.evaluate(self.point.eta)
-        return float(rows.s**2 @ reciprocal(rows.w) / df) if df > 0 else np.nan
+        return float(rows.score**2 @ reciprocal(rows.information) / df) if df > 0 else np.nan
 
     def gradient(self) -> Floats:
         return self.in_beta(self.totals())
 
     def totals(self) -> Floats:
         """The gradient in the basis's terms."""
-        return self.rows.s @ self.basis.z + (0.0 if self.own is None else self.own.sum(axis=0))
+        return self.rows.score @ self.basis.z + (0.0 if self.own is None else self.own.sum(axis=0))
 
     def padded(self, values: Floats) -> Floats:
         """Add rows of zeros for the extra parameters to an array that has one for each slope."""
@@ -133,14 +135,16 @@ def joint(local: Local) -> Local:
     problem, rows, basis = local.problem, local.rows, local.basis
     if not problem.family.extra_names:
         return local
-    layout, across = (
+    layout, in_extras = (
         problem.layout,
-        problem.family.across(problem.y, problem.weights, local.point.eta),
+        problem.family.extra_derivatives(problem.y, problem.weights, local.point.eta),
     )
-    moves = solve_scaled(local.solver, layout.total(across.mixed), layout.total(rows.w, False))
-    z, cross = layout.spread(moves), -basis.z.T @ across.mixed
+    moves = solve_scaled(
+        local.solver, layout.total(in_extras.cross), layout.total(rows.information, False)
+    )
+    z, cross = layout.spread(moves), -basis.z.T @ in_extras.cross
     information = np.block(
-        [[local.information, cross], [cross.T, across.information - z.T @ across.mixed]]
+        [[local.information, cross], [cross.T, in_extras.information - z.T @ in_extras.cross]]
     )
     wider = Basis(
         np.c_[basis.z, z],
@@ -148,7 +152,7 @@ def joint(local: Local) -> Local:
         np.c_[basis.loadings, -moves],
         basis.columns,
     )
-    own = np.c_[np.zeros(basis.z.shape), across.s]
+    own = np.c_[np.zeros(basis.z.shape), in_extras.score]
     return replace(local, basis=wider, information=information, own=own)
 
 

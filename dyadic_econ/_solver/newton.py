@@ -76,13 +76,13 @@ def maximise(
             point, rows = steps.balance(problem, point, rows, totals)
         if solver is None or not family.linear:
             solver = solver if previous < SIMILAR else None  # which also frees the old one first
-            solver = factor(layout, rows.w, solver)
+            solver = factor(layout, rows.information, solver)
         rtol = 0.0 if solver.exact or family.linear or last else _accuracy(previous)
         step = steps.newton_step(problem, basis, solver, point, rows, unit, rtol)
         damped = steps.needs_damping(problem, rows, step, unit)
         if damped and not last:
             heavier = steps.damp(rows, unit)
-            solver = factor(layout, heavier.w)
+            solver = factor(layout, heavier.information)
             step = steps.newton_step(problem, basis, solver, point, heavier, unit, rtol)
             step = step._replace(size=max(step.size, steps.DAMPED))  # it is short only by force
 
@@ -98,7 +98,7 @@ def maximise(
 
         near = CHORD_RANGE[0] < step.size < CHORD_RANGE[1] and found[0] == 1
         near &= solver.exact and unit == 1 and not (family.linear or family.relative)
-        factored = layout.total(rows.w, False) if near else None
+        factored = layout.total(rows.information, False) if near else None
         point, rows, previous = step.taken(point, basis, found[0]), found[1], step.size
         if factored is not None:
             local = Local(problem, point, rows, basis, solver, step.projection.information)

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from dyadic_econ._solver.families import Across, IdentityLink, Rows
+from dyadic_econ._solver.families import ExtraDerivatives, IdentityLink, RowLikelihood
 from dyadic_econ._solver.weighting import Weighting
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
@@ -31,7 +31,7 @@ class Normal(IdentityLink):
     def take(self, rows: Ints) -> Self:
         return self.changed(censored=self.censored[rows], precision=self.precision[rows])
 
-    def side(self, y: Floats) -> Floats:
+    def bound_direction(self, y: Floats) -> Floats:
         return -1.0 * self.censored
 
     def _parts(self, y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -46,19 +46,25 @@ class Normal(IdentityLink):
         return spread, u, terms, slope, bend
 
     @np.errstate(over="ignore", invalid="ignore")
-    def evaluate(self, y: Floats, weights: Floats, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(
+        self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
+    ) -> RowLikelihood:
         spread, _, terms, slope, bend = self._parts(y, eta)
-        return Rows.of(eta, -slope / spread, bend / spread**2, terms, weights / self.precision)
+        return RowLikelihood.of(
+            eta, -slope / spread, bend / spread**2, terms, weights / self.precision
+        )
 
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
         return weights / self.precision * self._parts(y, eta)[2]
 
-    def across(self, y: Floats, weights: Floats, eta: Floats) -> Across:
+    def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
         spread, u, _, slope, bend = self._parts(y, eta)
         weights, sigma, seen = weights / self.precision, self.extras[0], ~self.censored
         s, mixed = -(slope * u + seen) / sigma, (slope - bend * u) / (spread * sigma)
         information = weights @ (bend * u**2 - 2 * slope * u - seen) / sigma**2
-        return Across((weights * s)[:, None], (weights * mixed)[:, None], np.array([[information]]))
+        return ExtraDerivatives(
+            (weights * s)[:, None], (weights * mixed)[:, None], np.array([[information]])
+        )
 
     def check(self, y: Floats, weights: Floats, eta: Floats, final: bool) -> None:
         if self.extras[0] < LEAST_SPREAD * self.unit(y) * np.sqrt(self.precision.min()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from dyadic_econ._effects.basis import LeastSquares, Traits
 from dyadic_econ._effects.layout import Layout
-from dyadic_econ._solver.families import Family, Rows
+from dyadic_econ._solver.families import Family, RowLikelihood
 from dyadic_econ._solver.weighting import UNWEIGHTED, Weighting
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
@@ -68,17 +68,17 @@ class Problem:
             weighting=self.weighting.take(rows),
         )
 
-    def evaluate(self, eta: Floats, observed: bool = False) -> Rows:
+    def evaluate(self, eta: Floats, observed: bool = False) -> RowLikelihood:
         return self.family.evaluate(self.y, self.weights, eta, observed)
 
-    def searched(self, eta: Floats) -> Rows:
+    def searched(self, eta: Floats) -> RowLikelihood:
         """The observed information, raised where it would not lead Newton's method uphill."""
         rows = self.evaluate(eta, observed=True)
         if self.family.concave:
             return rows
         scale = np.abs(eta) if self.family.relative else self.family.unit(self.y)
-        least = np.abs(rows.s) / (LONGEST_ROW * scale)
-        return rows._replace(w=np.maximum(rows.w, least))
+        least = np.abs(rows.score) / (LONGEST_ROW * scale)
+        return rows._replace(information=np.maximum(rows.information, least))
 
     def at(self, extras: Floats) -> "Problem":
         """The same problem at other values of the family's extra parameters."""

@@ -39,7 +39,7 @@ class Sample:
 
     def _drop_constant_levels(self) -> bool:
         problem, layout = self.problem, self.problem.layout
-        push = layout.total(problem.family.side(problem.y))
+        push = layout.total(problem.family.bound_direction(problem.y))
         constant = (np.abs(push) == layout.counts) & (push != 0)
         if not constant.any():
             return False
@@ -51,7 +51,9 @@ class Sample:
 
     def _drop_by_regressor(self) -> bool:
         problem = self.problem
-        signs = one_signed(np.ascontiguousarray(problem.x), problem.family.side(problem.y))
+        signs = one_signed(
+            np.ascontiguousarray(problem.x), problem.family.bound_direction(problem.y)
+        )
         if not signs.any():
             return False
         columns = np.abs(problem.x[:, signs != 0])

@@ -11,9 +11,9 @@ class Scores:
     """A fit, row by row. Its influence is impact times s."""
 
     layout: Layout
-    impact: Floats  # rows x slopes: how the slopes answer to a row's score
-    s: Floats
-    w: Floats  # the information
+    slopes_per_score: Floats  # rows x slopes: how the slopes answer to a row's score
+    score: Floats
+    information: Floats
     variance: Floats  # of s, if the model is true
     # With extra parameters, the influence has another part, which leverage leaves as it is.
     own: Floats | None = None
@@ -30,4 +30,4 @@ class Scores:
     def mixed(self, mix: Floats) -> "Scores":
         """The same for the linear combinations mix @ parameters."""
         own = None if self.own is None else self.own @ mix.T
-        return replace(self, impact=self.impact @ mix.T, own=own)
+        return replace(self, slopes_per_score=self.slopes_per_score @ mix.T, own=own)

@@ -29,7 +29,7 @@ ROUNDS = 8
 
 def find_separated(problem: Problem, outcome: Outcome) -> tuple[Mask, Coefficients] | None:
     """Return the separated rows and a direction that separates them, given a stalled search."""
-    side = problem.family.side(problem.y)
+    side = problem.family.bound_direction(problem.y)
     if not side.any():
         return None
     if problem.weights.min() < problem.weights.max():
@@ -72,8 +72,8 @@ def _certain_rows(problem: Problem, side: Floats, outcome: Outcome) -> Mask:
         local = outcome.local
         if outcome.converged:
             return np.isin(np.arange(len(side)), rows)
-        s, pull = np.abs(local.rows.s), local.rows.w * outcome.step * side[rows]
-        faint = s < 1e-9 * np.mean(local.rows.w)
+        s, pull = np.abs(local.rows.score), local.rows.information * outcome.step * side[rows]
+        faint = s < 1e-9 * np.mean(local.rows.information)
         keep = np.flatnonzero((side[rows] == 0) | ((pull < 0.2 * s) & ~faint))
         sample = Sample.whole(current.take(keep))
         sample.prune()

@@ -10,7 +10,7 @@ import numpy as np
 from dyadic_econ._effects.basis import Basis, Projection
 from dyadic_econ._effects.direct import reciprocal
 from dyadic_econ._effects.projection import Solver
-from dyadic_econ._solver.families import Rows
+from dyadic_econ._solver.families import RowLikelihood
 from dyadic_econ._solver.local import Local, Point, solve_positive
 from dyadic_econ._solver.problem import Problem
 from dyadic_econ._util.typing import Floats
@@ -51,13 +51,15 @@ def newton_step(
     basis: Basis,
     solver: Solver,
     point: Point,
-    rows: Rows,
+    rows: RowLikelihood,
     unit: float,
     rtol: float,
 ) -> Step:
     """unit is the scale of the index, and rtol the accuracy asked of an iterative solver."""
     layout = problem.layout
-    fit = basis.fit(layout, solver, rows.w, rows.s if unit == 1 else rows.s / unit, rtol)
+    fit = basis.fit(
+        layout, solver, rows.information, rows.score if unit == 1 else rows.score / unit, rtol
+    )
     slopes = unit * solve_positive(fit.information, fit.gradient)
     effects = unit * fit.effects - fit.pending @ slopes
     change, eta, longest, farthest = layout.advance(basis.z, slopes, effects, point.eta)
@@ -69,22 +71,28 @@ def newton_step(
     return Step(slopes, effects, change, eta, float(size), fit)
 
 
-def needs_damping(problem: Problem, rows: Rows, step: Step, unit: float) -> bool:
+def needs_damping(problem: Problem, rows: RowLikelihood, step: Step, unit: float) -> bool:
     """Badly fitted rows carry almost no information, so a node made of them would overshoot."""
     if problem.family.linear or problem.family.relative or not step.size > FAR:
         return False
     layout = problem.layout
-    return bool((np.abs(layout.total(rows.s)) > FAR * unit * layout.total(rows.w, False)).any())
+    return bool(
+        (
+            np.abs(layout.total(rows.score)) > FAR * unit * layout.total(rows.information, False)
+        ).any()
+    )
 
 
-def damp(rows: Rows, unit: float) -> Rows:
+def damp(rows: RowLikelihood, unit: float) -> RowLikelihood:
     """Give each row enough information that its own step, s / w, stays short."""
-    return rows._replace(w=np.maximum(rows.w, np.abs(rows.s) / (DAMPED * unit)))
+    return rows._replace(
+        information=np.maximum(rows.information, np.abs(rows.score) / (DAMPED * unit))
+    )
 
 
 def line_search(
-    problem: Problem, point: Point, rows: Rows, step: Step
-) -> tuple[float, Rows] | None:
+    problem: Problem, point: Point, rows: RowLikelihood, step: Step
+) -> tuple[float, RowLikelihood] | None:
     """Halve the step until the likelihood does not fall. Return its length, and the rows there."""
     if not np.isfinite(step.size):
         return None
@@ -98,7 +106,7 @@ def line_search(
     return None
 
 
-def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point, Rows]:
+def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point, RowLikelihood]:
     """Take more steps with the last factorisation, at a third of the cost, while they shrink fast.
 
     weight is each level's weight in it. Rescaling to the present weights keeps it a good guide
@@ -109,9 +117,9 @@ def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point,
     ratio = np.ones(layout.size)
     for _ in range(MAX_CHORDS):
         if size > RESCALE_ABOVE:
-            ratio = np.sqrt(weight * reciprocal(layout.total(rows.w, False)))
-        totals = layout.total(rows.s)
-        slopes = solve_positive(fit.information, rows.s @ basis.z - totals @ fit.pending)
+            ratio = np.sqrt(weight * reciprocal(layout.total(rows.information, False)))
+        totals = layout.total(rows.score)
+        slopes = solve_positive(fit.information, rows.score @ basis.z - totals @ fit.pending)
         effects = local.solver.solve((totals * ratio)[:, None])[:, 0] * ratio - fit.pending @ slopes
         _, eta, longest, _ = layout.advance(basis.z, slopes, effects, point.eta)
         trial = point.moved(basis, slopes, effects, eta)
@@ -125,7 +133,9 @@ def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point,
     return point, rows
 
 
-def balance(problem: Problem, point: Point, rows: Rows, observed: Floats) -> tuple[Point, Rows]:
+def balance(
+    problem: Problem, point: Point, rows: RowLikelihood, observed: Floats
+) -> tuple[Point, RowLikelihood]:
     """Scale each level's Poisson means towards its observed total.
 
     Newton's method needs one step per unit of the index to come down from too large a mean.
@@ -135,7 +145,7 @@ def balance(problem: Problem, point: Point, rows: Rows, observed: Floats) -> tup
         if each.kind == "versus":
             continue
         with np.errstate(all="ignore"):
-            shift = np.log(observed / layout.total(rows.w, slots=each.slots))
+            shift = np.log(observed / layout.total(rows.information, slots=each.slots))
         shift = np.where(np.isfinite(shift), shift / (2 if each.kind == "node" else 1), 0.0)
         eta = layout.advance(np.zeros((layout.rows, 0)), np.zeros(0), shift, point.eta)[1]
         point = Point(point.beta, point.alpha + shift, eta)

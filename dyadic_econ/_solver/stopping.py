@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dyadic_econ._solver.families import Rows
+from dyadic_econ._solver.families import RowLikelihood
 from dyadic_econ._solver.problem import Problem
 from dyadic_econ._solver.steps import Step
 
@@ -30,13 +30,13 @@ class ConvergenceTest:
     tol: float
     existence_known: bool  # whether such rows have already been removed
 
-    def is_met(self, step: Step, previous: float, rows: Rows, damped: bool) -> bool:
+    def is_met(self, step: Step, previous: float, rows: RowLikelihood, damped: bool) -> bool:
         if step.size <= self.tol or STUCK * previous < step.size < NOISE:
             return True
         if not (self.problem.family.binary and self.existence_known) or damped:
             return False
         # Rows whose probability is 0 or 1 to rounding can neither settle nor matter.
-        felt = step.change * np.minimum(1.0, rows.w / (CERTAIN * self.problem.weights))
+        felt = step.change * np.minimum(1.0, rows.information / (CERTAIN * self.problem.weights))
         return bool(np.abs(felt).max() <= self.tol)
 
 

@@ -51,7 +51,7 @@ class Ends:
             return self
         return replace(self, first=self.first[rows], second=self.second[rows])
 
-    def present(self) -> tuple[Mask, Mask]:
+    def senders_and_receivers(self) -> tuple[Mask, Mask]:
         """Mark the nodes that send and the nodes that receive."""
         sends, receives = np.zeros((2, self.size), dtype=bool)
         sends[self.first] = receives[self.second] = True
@@ -59,7 +59,7 @@ class Ends:
 
     def has_two_sides(self) -> bool:
         """Whether no node both sends and receives, declared or not."""
-        return self.directed and not np.all(self.present(), axis=0).any()
+        return self.directed and not np.all(self.senders_and_receivers(), axis=0).any()
 
     def pair_keys(self) -> Ints:
         """A key for each row's two nodes, in either order."""

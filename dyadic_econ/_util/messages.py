@@ -47,7 +47,7 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
-def some(values: Iterable[Any], limit: int = 5) -> str:
+def listing(values: Iterable[Any], limit: int = 5) -> str:
     """Show the first few values."""
     first = [repr(plain(value)) for value in islice(values, limit + 1)]
     return ", ".join(first[:limit] + ["..."] * (len(first) > limit))
@@ -127,6 +127,6 @@ def check_quantiles(name: str, values: Any) -> np.ndarray:
     array = check_numbers(name, values)
     if (outside := array[(array <= 0) | (array >= 1)]).size:
         raise OptionError(
-            f"{name} must be quantiles strictly between 0 and 1, not {some(outside)}."
+            f"{name} must be quantiles strictly between 0 and 1, not {listing(outside)}."
         )
     return array

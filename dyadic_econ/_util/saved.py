@@ -110,7 +110,7 @@ class DataRemoved(SavedResultsError, AttributeError):
     """Also an AttributeError, so that hasattr answers for a property that needs the data."""
 
 
-def present(rows: R | None) -> R:
+def require_data(rows: R | None) -> R:
     """Return what a model or results hold by row, if remove_data has not dropped it."""
     if rows is None:
         raise DataRemoved("This needs the data, which remove_data() has removed.")

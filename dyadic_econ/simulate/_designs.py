@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dyadic_econ._covariance.joint import generator
 from dyadic_econ._distribution.model import DistributionRegression
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._glm.binary import DyadicLogit
 from dyadic_econ._glm.ols import DyadicOLS
 from dyadic_econ._gravity.scaling import scale_to_totals
+from dyadic_econ._inference.joint import generator
 from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.model import NetworkPPML
 from dyadic_econ._network.multiplier import Multiplier, lagged

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._covariance.joint import normal_critical_value
+from dyadic_econ._inference.joint import normal_critical_value
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import EstimationError, OptionError, UnsupportedError
 

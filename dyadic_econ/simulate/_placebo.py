@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._covariance.joint import generator
+from dyadic_econ._design.checks import require_ends
+from dyadic_econ._design.design import Design
+from dyadic_econ._design.ids import code
 from dyadic_econ._distribution.model import DistributionRegression
 from dyadic_econ._effects.basis import LeastSquares, Traits
-from dyadic_econ._formula.checks import require_ends
-from dyadic_econ._formula.design import Design
-from dyadic_econ._formula.ids import code
+from dyadic_econ._inference.joint import generator
 from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.messages import (
     check_between,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._covariance.joint import generator
+from dyadic_econ._inference.joint import generator
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.messages import (
     check_between,

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dyadic_econ._covariance.joint import generator
 from dyadic_econ._effects.layout import Layout
-from dyadic_econ._gravity.model import DyadicPPML
+from dyadic_econ._glm.ppml import DyadicPPML
 from dyadic_econ._gravity.scaling import scale_to_totals
+from dyadic_econ._inference.joint import generator
 from dyadic_econ._util.messages import check_count
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.simulate._designs import Design, Estimator, fit_model

@@ -151,7 +151,7 @@ def test_analytic_term_is_the_second_order_bias_under_sampling_weights(family):
 
 @pytest.mark.parametrize("correction", ["trace", "logdet"])
 def test_modified_likelihoods_are_at_their_maximum_under_sampling_weights(correction, frame):
-    from dyadic_econ._glm.likelihood import ProfileLikelihood
+    from dyadic_econ._index.likelihood import ProfileLikelihood
 
     res = model("probit", frame, sampling_weights="weight").fit(bias_correction=correction)
     likelihood = ProfileLikelihood(res._fit.local, correction)

@@ -52,11 +52,11 @@ def test_families_are_exact_in_the_tails(y):
     ys, ones, sign = np.full(len(eta), y), np.ones(len(eta)), 2 * y - 1
     close(Poisson().evaluate(ys, ones, eta).mean, np.exp(eta), 5e-16, 0)
     logit = Logit().evaluate(ys, ones, eta)
-    close(logit.s, sign * special.expit(-sign * eta), 1e-15, 0)
+    close(logit.score, sign * special.expit(-sign * eta), 1e-15, 0)
     close(logit.loglike, special.log_expit(sign * eta).sum(), 1e-14)
     probit = Probit().evaluate(ys, ones, eta)
     close(
-        probit.s,
+        probit.score,
         sign * np.exp(stats.norm.logpdf(eta) - special.log_ndtr(sign * eta)),
         1e-10,
         1e-300,

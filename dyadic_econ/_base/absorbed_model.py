@@ -1,0 +1,159 @@
+"""The part that ols, logit, probit and ppml share."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._base.row_members import RowMembers
+from dyadic_econ._effects.basis import LeastSquares
+from dyadic_econ._index.constraints import restrict
+from dyadic_econ._index.corrections import choice, lags
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._solver.newton import MAXITER, TOL
+from dyadic_econ._solver.problem import Problem
+from dyadic_econ._util.parallel import check_jobs
+from dyadic_econ._util.progress import clock
+from dyadic_econ._util.typing import Floats
+
+
+class AbsorbedModel(RowMembers):
+    """A likelihood whose effects are absorbed."""
+
+    _results_class: type[AbsorbedResults[Any]] = AbsorbedResults
+    _row_options: ClassVar[tuple[str, ...]] = (
+        "weights",
+        "var_weights",
+        "freq_weights",
+        "sampling_weights",
+        "offset",
+    )
+
+    def _guess(self, problem: Problem, start_params: Any) -> Floats | None:
+        if start_params is None:
+            return None
+        fixed = problem.x @ self._start_vector(start_params)[: problem.x.shape[1]] + problem.offset
+        rest = problem.family.guess(problem.y) - fixed
+        size = np.abs(rest).max() or 1.0
+        effects = LeastSquares(problem.layout, problem.x[:, :0]).fit(rest / size)[1]
+        return fixed + size * problem.layout.spread(effects)
+
+    @clock()
+    @serial_blas()
+    def fit(
+        self,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        start_params: Any = None,
+        maxiter: int = MAXITER,
+        tol: float = TOL,
+        bias_correction: str | None = None,
+        n_jobs: int | None = 1,
+        *,
+        small_sample: bool = False,
+        correction_kwds: dict[str, Any] | None = None,
+        **unknown: Any,
+    ) -> Any:
+        """Fit the model by Newton's method.
+
+        Parameters
+        ----------
+        cov_type : str, optional
+            ``nonrobust``, ``HC0``, ``HC1`` (or ``robust``), ``HC2``, ``HC3``, ``pair``, ``twoway``,
+            ``dyadic``, ``cluster``, ``HAC``, ``hac-groupsum``, ``hac-panel`` or, for PPML,
+            ``weidner-zylkin``. The default is ``HC0`` for PPML and with sampling weights, and
+            otherwise ``nonrobust``.
+        cov_kwds : dict, optional
+            The covariance's options. Any robust one takes ``{"information": "observed"}``.
+        use_t : bool, optional
+            Whether to use the t and F distributions. By default, only for OLS under ``nonrobust``
+            and with ``small_sample``.
+        start_params : array, optional
+            Starting values for the slopes.
+        maxiter : int
+            The most Newton steps.
+        tol : float
+            The fit has converged when a step would change no row's index by more than this.
+        bias_correction : {None, "analytic", "jackknife", "trace", "logdet"}
+            Remove the bias that estimating many effects leaves in the slopes. Effects, fitted
+            values and predictions follow the corrected slopes; the covariance stays as it was.
+        n_jobs : int
+            The number of joblib workers for the jackknife.
+        small_sample : bool
+            Adjust a robust covariance for leverage, and use t distributions whose degrees of
+            freedom follow ``effective_clusters``. Use it whenever a few nodes are far larger than
+            the rest, as in trade: without it, intervals are then much too short.
+        correction_kwds : dict, optional
+            For ``"analytic"``, ``{"lags": 1, "time": "year"}`` allows for regressors that depend
+            on earlier outcomes, as a lagged outcome does. One to four lags is usual.
+        **unknown
+            statsmodels' ``method``, ``disp`` and ``full_output`` are accepted, and change nothing.
+
+        Returns
+        -------
+        results
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> de.ppml(formula, de.datasets.load_flights()).fit(cov_type="dyadic").converged
+        True
+        """
+        self._check_fit(maxiter, tol, unknown)
+        request, problem = self._request(cov_type, cov_kwds, small_sample), self._problem()
+        choice.check(bias_correction, self._family, self._design, request.name)
+        check_jobs(n_jobs)
+        problem, notes = choice.read_weights(bias_correction, problem, self._design)
+        lagged = lags.read(bias_correction, correction_kwds, self._design)
+        fit = self._solve(problem, self._guess(problem, start_params), tol, maxiter)
+        # A correction may read the weights in its own way, which the model must not remember.
+        as_given = replace(fit.whole, weighting=self._design.weighting)
+        model = self._settled(replace(fit, whole=as_given) if notes else fit)
+        correction = choice.apply(bias_correction, fit, self._design, n_jobs, lagged)
+        correction.notes += notes
+        results = self._results_class(model, fit, correction)
+        results.correction_kwds = correction_kwds and dict(correction_kwds)
+        return results._report(request, use_t)
+
+    @clock()
+    @serial_blas()
+    def fit_constrained(self, constraints: Any, start_params: Any = None, **fit_kwds: Any) -> Any:
+        """Fit the model under linear restrictions on the slopes.
+
+        The rows and regressors are those that the unrestricted fit keeps.
+
+        Parameters
+        ----------
+        constraints : str, array or tuple
+            As for ``wald_test``: ``"x = -1"``, or R and q in ``R @ params = q``.
+        start_params : array, optional
+            Not needed: the search starts from the unrestricted estimate.
+        **fit_kwds
+            The options of ``fit``, without a bias correction.
+
+        Returns
+        -------
+        results
+            ``params`` holds every slope. One that is fixed has a standard error of zero.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> effects = "sender(origin) + receiver(destination)"
+        >>> formula = f"flights ~ log(distance) + same_state + {effects}"
+        >>> model = de.ppml(formula, de.datasets.load_flights())
+        >>> float(model.fit_constrained("log(distance) = -1").params["log(distance)"])
+        -1.0
+        """
+        self._require_ordinary("fit_constrained", "offset(x) for a fixed slope")
+        return restrict(self, constraints, **fit_kwds)
+
+    def predict(self, params: Any, exog: Any = None, *args: Any, **kwargs: Any) -> pd.Series:
+        """Predict at these slopes and the effects that are best for them; see the results."""
+        local = self._profile(params)
+        given = choice.Correction(None, local.point, extras=local.problem.family.extras)
+        return self._results_class(self, self._estimate(), given).predict(exog, *args, **kwargs)

@@ -1,0 +1,291 @@
+"""Results of Poisson pseudo-likelihood."""
+
+from typing import Any
+
+import pandas as pd
+
+from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._base.refittable import M
+from dyadic_econ._estimate.notes import Note
+from dyadic_econ._formula.interpreter.scope import caller_namespace
+from dyadic_econ._gravity import general, specification, structural
+from dyadic_econ._gravity.implied import Mixture
+from dyadic_econ._gravity.welfare import GeneralEquilibrium
+from dyadic_econ._gravity.world import Assumptions
+from dyadic_econ._util.elasticities import explains_elasticities
+from dyadic_econ._util.messages import check_numbers, check_quantiles, warn
+from dyadic_econ._util.saved import saved
+from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import CovarianceWarning, DataWarning, UnsupportedError
+
+
+@saved("ppml results")
+class PPMLResults(AbsorbedResults[M]):
+    """Results of ``ppml``."""
+
+    def _covariance_notes(self, name: str) -> list[Note]:
+        robust = "HC0 or dyadic" if self.model._schema.structure.ends else "HC0"
+        text = f"nonrobust errors hold only for true Poisson counts. For flows, use {robust}."
+        return [Note(text, CovarianceWarning)] if name == "nonrobust" else []
+
+    def implied_cdf(self, thresholds: Any, new_data: Any = None) -> pd.Series:
+        """The share of flows at or below each threshold, if each were Poisson with its fitted mean.
+
+        This is the benchmark for the distributions from ``distribution_regression``.
+
+        Parameters
+        ----------
+        thresholds : array
+        new_data : frame, optional
+            The rows to average over. By default, the data's, with those predicted to be zero.
+            Frequency and sampling weights are taken from its columns.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, de.datasets.load_flights()).fit()
+        >>> res.implied_cdf([0, 365]).is_monotonic_increasing
+        True
+        """
+        grid = pd.Index(check_numbers("thresholds", thresholds), name="threshold")
+        return pd.Series(map(Mixture(self, new_data).cdf, grid), grid, float, "cdf")
+
+    def implied_quantile_effect(self, taus: Any, treated: Any, control: Any = None) -> pd.DataFrame:
+        """The quantiles of ``implied_cdf`` in two scenarios, and their difference.
+
+        This is the benchmark for the quantile effects from ``distribution_regression``. The effects
+        are held fixed.
+
+        Parameters
+        ----------
+        taus : array
+            Levels between 0 and 1.
+        treated, control : frame
+            The rows with their regressors in each scenario. By default the control is the rows
+            that were fitted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By quantile: ``control``, ``treated``, and the difference as ``estimate``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res, farther = de.ppml(formula, flights).fit(), flights.eval("distance = 2 * distance")
+        >>> bool(res.implied_quantile_effect([0.9], farther)["estimate"].item() < 0)
+        True
+        """
+        levels = check_quantiles("taus", taus)
+        first, second = Mixture(self, control), Mixture(self, treated)
+        if first.size != second.size:
+            warn(
+                DataWarning,
+                f"The control has {first.size:,} rows and the treated scenario {second.size:,}, so "
+                "the effect includes a change of sample. Pass the same rows as control=.",
+            )
+        before, after = first.quantiles(levels), second.quantiles(levels)
+        columns = {"control": before, "treated": after, "estimate": after - before}
+        return pd.DataFrame(columns, pd.Index(levels, name="quantile"))
+
+    def _response(self, new_data: Any, equilibrium: bool) -> Floats:
+        """The change in each kept row's log flow, before any scaling to totals."""
+        return structural.direct_change(self._design, self._fit, self.params, new_data)[
+            self._data.rows
+        ]
+
+    def counterfactual(self, new_data: Any, equilibrium: bool = True) -> pd.DataFrame:
+        """The flows under other regressors.
+
+        Parameters
+        ----------
+        new_data : frame
+            The data's rows, with some regressors changed.
+        equilibrium : bool
+            If true, hold each node's fitted sales and purchases fixed (conditional equilibrium),
+            period by period. If false, hold the effects fixed. Totals run over the rows of the
+            fit, so without domestic flows they leave those out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each row kept: ``baseline``, ``counterfactual`` and their difference, ``change``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, flights).fit()
+        >>> flows = res.counterfactual(flights.assign(distance=flights["distance"] + 500))
+        >>> bool(abs(flows["change"].sum()) < 1e-3)
+        True
+        """
+        return structural.counterfactual(self, new_data, equilibrium)
+
+    @explains_elasticities
+    def equilibrium(
+        self,
+        new_data: Any = None,
+        theta: float | None = None,
+        period: Any = None,
+        *,
+        supply_elasticity: float = 0.0,
+        deficits: str = "additive",
+        productivity: Any = None,
+        baseline: str = "observed",
+        time: str | None = None,
+    ) -> GeneralEquilibrium:
+        """Prices, flows and welfare under other regressors, in full general equilibrium.
+
+        The fit's rows must hold every ordered pair of nodes, and each node's sales to itself. It
+        warns if the outcome looks like shares, or if the scenario changes those domestic sales.
+
+        Parameters
+        ----------
+        new_data : frame, optional
+            The data's rows, with some regressors changed.
+        theta : float
+            The trade elasticity, which is the elasticity of substitution less one. It has no
+            default.
+        period : label, optional
+            The one period to solve. By default, each is solved on its own.
+        supply_elasticity, deficits, productivity
+            As in ``general_equilibrium``.
+        baseline : {"observed", "fitted"}
+            The flows from which the shock starts.
+        time : str, optional
+            The column of periods. By default, the one by which the nodes' effects vary.
+
+        Returns
+        -------
+        GeneralEquilibrium
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> world = de.simulate.trade_world(nodes=20, years=4)
+        >>> panel = world.draw(seed=0)
+        >>> res = de.ppml(world.formula, panel).fit("weidner-zylkin", bias_correction="analytic")
+        >>> ge = res.equilibrium(panel.assign(rta=0), theta=4, period=2003)
+        >>> ge.nodes.columns[:4].tolist()
+        ['welfare', 'real_income', 'price', 'price_index']
+        """
+        self._require_plain("equilibrium")
+        assumed = Assumptions.of(theta, supply_elasticity, deficits, productivity)
+        return general.from_fit(self, new_data, assumed, baseline, time, period)
+
+    def _require_plain(self, what: str, instead: str = "counterfactual() or impacts()") -> None:
+        if not self.model._is_gravity:
+            raise UnsupportedError(
+                f"{what} is for ppml, and would leave out this model's spillovers. Use {instead}."
+            )
+
+    def reset_test(self) -> specification.SpecificationTest:
+        """Ramsey's RESET: does the square of the fitted index, effects included, add anything?
+
+        The model is fitted again with that regressor, which is tested under this fit's
+        covariance. Both fits are without any bias correction. With pair effects the test rejects
+        true models, and warns.
+
+        Returns
+        -------
+        SpecificationTest
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> de.ppml(formula, de.datasets.load_flights()).fit().reset_test().pvalue < 0.05
+        True
+        """
+        self._require_plain("reset_test", "it on a fit of de.ppml")
+        return specification.reset(self)
+
+    def park_test(self) -> specification.ParkTest:
+        """Estimate the power of the mean to which the variance is proportional, and test for 2.
+
+        A power of 1 suits Poisson, and 2 suits Gamma or least squares on logs. PPML is consistent
+        for any power, so the test is only about precision.
+
+        Returns
+        -------
+        ParkTest
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> 1 < de.ppml(formula, de.datasets.load_flights()).fit().park_test().power < 3
+        True
+        """
+        return specification.park(self)
+
+    @explains_elasticities
+    def resistances(
+        self, size: Any = None, elasticity: float = 5, reference: Any = None
+    ) -> pd.DataFrame:
+        """Anderson and van Wincoop's multilateral resistances.
+
+        Parameters
+        ----------
+        size : pandas.Series, optional
+            Each node's size, indexed by node or by node and period. By default, its fitted sales
+            and purchases. Totals run over the rows of the fit.
+        elasticity : float
+            The elasticity of substitution.
+        reference : label, optional
+            The node whose inward resistance is one. By default, their geometric mean is one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``outward`` and ``inward``, for each node.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, flights).fit()
+        >>> float(res.resistances(reference="ATL").loc["ATL", "inward"])
+        1.0
+        """
+        self._warn_on_boundary()
+        return structural.resistances(self, size, elasticity, reference)
+
+    def node_regression(
+        self, formula: str, nodes: pd.DataFrame, size: Any = None
+    ) -> dict[str, Any]:
+        """Regress the effects, net of size and resistance, on node characteristics.
+
+        Parameters
+        ----------
+        formula : str
+            The right side, such as ``"log(income)"``.
+        nodes : pandas.DataFrame
+            The characteristics, indexed by node.
+        size : str or pandas.Series
+            A size from outside the flows, such as GDP.
+
+        Returns
+        -------
+        dict
+            statsmodels OLS results for ``"sender"`` and ``"receiver"``. Their errors take the
+            effects as known.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> flights = de.datasets.load_flights()
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, flights).fit()
+        >>> airports = de.datasets.load_airports().assign(one=1.0)
+        >>> res.node_regression("latitude", airports, size="one")["sender"].params.index.tolist()
+        ['Intercept', 'latitude']
+        """
+        self._warn_on_boundary()
+        return structural.node_regression(self, formula, nodes, size, caller_namespace(0))

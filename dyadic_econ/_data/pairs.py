@@ -1,0 +1,151 @@
+"""From an edge list to a row for every pair."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._data.columns import is_number
+from dyadic_econ._data.source import Source
+from dyadic_econ._design.checks import refuse_repeated
+from dyadic_econ._design.ids import code, code_edges, locate
+from dyadic_econ._util.grouping import Ends
+from dyadic_econ._util.limits import require_memory
+from dyadic_econ._util.messages import check_choice, check_flag, listing, warn
+from dyadic_econ._util.typing import Ints
+from dyadic_econ.errors import DataError, DataWarning, MirroredRowsWarning
+
+
+def complete_pairs(
+    edges: Any,
+    a: str,
+    b: str,
+    directed: bool = True,
+    nodes: Any = None,
+    *,
+    outcome: str | list[str] | None = None,
+    time: str | None = None,
+) -> pd.DataFrame:
+    """Turn an edge list into one row per pair, with zeros for the absent pairs.
+
+    Parameters
+    ----------
+    edges : pandas or polars frame
+        One row per link. Merge regressors such as distance in afterwards.
+    a, b : str
+        The columns that hold the two ends.
+    directed : bool
+        Whether (a, b) and (b, a) are different pairs.
+    nodes : array, optional
+        Every node, including any without links. By default, the nodes in ``edges``.
+    outcome : str or list of str, optional
+        The columns that are zero in the new rows. The others are missing there. By default it is
+        every column of numbers, with a warning if there are several.
+    time : str, optional
+        The column of periods. Every pair then gets a row in every period.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Every pair of different nodes, and any self-links in ``edges``. If ``edges`` has no
+        column of numbers, a column ``link`` of zeros and ones is added.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> edges = {"a": ["x", "y"], "b": ["y", "z"], "calls": [3, 1]}
+    >>> de.complete_pairs(edges, "a", "b", directed=False)
+       a  b  calls
+    0  x  y      3
+    1  x  z      0
+    2  y  z      1
+    """
+    directed, source = check_flag("directed", directed), Source.of(edges)
+    first, second = code_edges(source, a, b)
+    labels = first.labels if nodes is None else code(pd.Series(list(nodes)), "nodes").labels
+    found = locate(labels, first.labels)
+    if (found < 0).any():
+        raise DataError(f"nodes lacks {listing(first.labels[found < 0])}, which edges has.")
+    size = len(labels)
+    periods = _periods(source, time, (a, b))
+    require_memory(
+        f"A row for each pair of {size:,} nodes",
+        (6.0 + source.frame.shape[1]) * size**2 * len(periods),
+    )
+
+    values = source.frame.drop(columns=[a, b] if time is None else [a, b, time])
+    zeros = _outcomes(values, outcome)
+    if not zeros:
+        zeros = ["link" if "link" not in source.frame else "linked"]
+        values[zeros[0]] = 1
+    first_end, second_end, names = found[first.codes], found[second.codes], labels.to_numpy(object)
+    parts, added = [], False
+    advice = "Name the periods with time=" if time is None else "Keep one row in each period"
+    for rows in periods:
+        ends = Ends(first_end[rows], second_end[rows], names, directed, False)
+        i, j, part = _complete(ends, values.iloc[rows].reset_index(drop=True), zeros, advice)
+        added |= len(i) > len(np.unique(ends.cell_keys()))
+        keys = pd.DataFrame({a: labels[i], b: labels[j]})
+        if time is not None:
+            keys[time] = source.frame[time].array.take(np.full(len(i), rows[0]))
+        parts.append(pd.concat([keys, part], axis=1))
+    if outcome is None and len(zeros) > 1 and added:
+        warn(
+            DataWarning,
+            f"The new rows have a zero in each of {listing(zeros)}. That is wrong for a regressor "
+            "such as distance. Name the flow with outcome=, and merge regressors in afterwards.",
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def _periods(source: Source, time: str | None, ends: tuple[str, str]) -> list[Ints]:
+    """The rows of each period, in the order of time."""
+    if time is None:
+        return [np.arange(len(source.frame))]
+    check_choice("time", time, [name for name in source.frame if name not in ends])
+    codes, periods = code(source.column(time, source.chosen), f"Column {time!r}")
+    source.refuse(codes < 0, source.chosen, f"The period {time} is missing", "Drop them.")
+    if not len(periods):
+        raise DataError("edges has no rows, so it names no period.")
+    return [np.flatnonzero(codes == number) for number in range(len(periods))]
+
+
+def _outcomes(values: pd.DataFrame, outcome: str | list[str] | None) -> list[str]:
+    numbers = [name for name in values if is_number(values[name])]
+    if outcome is None:
+        return numbers
+    names = [outcome] if isinstance(outcome, str) else list(outcome)
+    for name in names:
+        check_choice("outcome", name, numbers)
+    return names
+
+
+def _complete(
+    ends: Ends, values: pd.DataFrame, zeros: list[str], advice: str
+) -> tuple[Ints, Ints, pd.DataFrame]:
+    """The two ends of every pair in one period, and its values."""
+    if not ends.directed:
+        ends, values = _merge_mirrors(ends, values)
+    refuse_repeated(ends, "complete_pairs", advice)
+    size = ends.size
+    position = np.full((size, size), -1)
+    position[ends.first, ends.second] = np.arange(len(values))
+    wanted = ~np.eye(size, dtype=bool) if ends.directed else ~np.tri(size, dtype=bool)
+    i, j = np.nonzero(wanted | (position >= 0))
+    out = {}
+    for name in values:
+        fill = (
+            {"fill_value": False if values[name].dtype.kind == "b" else 0} if name in zeros else {}
+        )
+        out[name] = values[name].reindex(position[i, j], **fill).array
+    return i, j, pd.DataFrame(out)
+
+
+def _merge_mirrors(ends: Ends, values: pd.DataFrame) -> tuple[Ends, pd.DataFrame]:
+    """Keep one row of a link that is listed identically in both orders."""
+    table = values.set_axis(range(values.shape[1]), axis=1).assign(pair=ends.pair_keys())
+    mirrored = table.duplicated() & ~table.assign(first=ends.first).duplicated()
+    if mirrored.any():
+        warn(MirroredRowsWarning, f"Kept one row each of {mirrored.sum():,} links listed twice.")
+    low, high = np.sort([ends.first, ends.second], axis=0)[:, ~mirrored]
+    return Ends(low, high, ends.labels, False, False), values[~mirrored].reset_index(drop=True)

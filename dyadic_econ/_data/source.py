@@ -1,0 +1,182 @@
+"""The caller's table, and values that come with it by name or as arrays."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._data.foreign import as_array, computed, is_expression
+from dyadic_econ._data.subset import chosen_rows
+from dyadic_econ._util.messages import count, listing, suggestion
+from dyadic_econ._util.saved import Lost, State, first_lost, refuse_lost, saved
+from dyadic_econ._util.typing import Ints, Mask
+from dyadic_econ.errors import DataError, FormulaError
+
+SEPARATORS = ";,\t| "
+TITLE_ROWS = 20  # how far down to look for a header that was read as data
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """Return a pandas frame that later changes to the caller's columns leave alone."""
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        data = data.lazy().collect()
+        try:
+            return data.to_pandas()
+        except ImportError:  # no pyarrow
+            return pd.DataFrame(data.to_dict(as_series=False))
+    try:
+        if isinstance(data, pd.Series):
+            return data.to_frame().T.infer_objects()
+        if isinstance(data, Mapping):
+            one_row = all(np.isscalar(value) for value in data.values())
+            return pd.DataFrame([data] if one_row else dict(data))
+    except ValueError as error:
+        raise DataError(f"{name} is not a table: {error}") from error
+    raise DataError(f"{name} must be a pandas or polars frame, not {type(data).__name__}.")
+
+
+@saved("source")
+@dataclass(frozen=True)
+class Source:
+    """A frame and the positions of the rows asked for. Other positions refer to the frame too."""
+
+    frame: pd.DataFrame
+    chosen: Ints
+    everything: Ints  # the same object as chosen, if there is no subset
+    lost: tuple[tuple[Any, Lost], ...] = ()  # columns that did not survive saving
+
+    @classmethod
+    def of(cls, data: Any, subset: Any = None) -> "Source":
+        frame = as_frame(data)
+        everything = np.arange(len(frame))
+        if callable(subset) and not is_expression(subset):
+            subset = _call_subset(subset, frame)
+        subset = computed(subset, data, "subset")
+        return cls(
+            frame, everything if subset is None else chosen_rows(frame.index, subset), everything
+        )
+
+    def _saved_state(self) -> State:
+        return {"frame": self.frame, "chosen": self.chosen, "everything": self.everything}
+
+    def _restore_state(self, state: State) -> None:
+        found = {name: first_lost(column) for name, column in state["frame"].items()}
+        Source.__init__(
+            self, **state, lost=tuple((name, each) for name, each in found.items() if each)
+        )
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The labels of the chosen rows."""
+        return self.frame.index if self.chosen is self.everything else self.labels(self.chosen)
+
+    def labels(self, rows: Ints) -> pd.Index:
+        return self.frame.index.take(rows)
+
+    def show(self, rows: Ints) -> str:
+        """Count some rows, and give the first few labels."""
+        return f"{count(len(rows), 'row')} ({listing(self.labels(rows[:6]))})"
+
+    def column(self, name: Any, rows: Ints) -> pd.Series:
+        if name not in self.frame.columns:
+            hint = _misread_file(self.frame, str(name)) or suggestion(name, self.frame)
+            raise FormulaError(f"There is no column {name!r}.{hint}")
+        values = self.frame[name]
+        if values.ndim > 1:
+            raise DataError(f"Several columns are named {name!r}. Rename or remove all but one.")
+        if self.lost:
+            refuse_lost(dict(self.lost).get(name), f"the column {name!r}")
+        return values if rows is self.everything else take(values, rows)
+
+    def values(self, given: Any, rows: Ints, what: str) -> pd.Series:
+        """Take these rows of a named column, a labelled series or an array."""
+        if isinstance(given, str):
+            return self.column(given, rows)
+        if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+            given = given.iloc[:, 0]
+        if isinstance(given, pd.Series) and not given.index.equals(self.frame.index):
+            wanted = self.labels(rows)
+            if given.index.equals(wanted):
+                return given
+            if given.index.is_unique and self.frame.index.is_unique:
+                found = given.index.get_indexer(wanted)
+                if (found >= 0).all():
+                    return given.take(found)
+            if not given.index.equals(pd.RangeIndex(len(given))):
+                raise DataError(
+                    f"The index of {what} does not match the data's. "
+                    "Pass a column name, or a plain array in the order of the rows."
+                )
+        series = _as_series(given, what)
+        if len(series) == len(self.frame):
+            return take(series, rows)
+        if len(series) == len(rows):
+            return series
+        if len(series) == len(self.chosen):
+            position = np.zeros(len(self.frame), dtype=np.intp)
+            position[self.chosen] = np.arange(len(self.chosen))
+            return series.take(position[rows])
+        raise DataError(f"{what} has {len(series):,} values for {count(len(self.frame), 'row')}.")
+
+    def refuse(self, bad: Mask, rows: Ints, problem: str, advice: str = "") -> None:
+        """Raise if any of these rows is bad."""
+        if bad.any():
+            raise DataError(f"{problem} in {self.show(rows[bad])}. {advice}".strip())
+
+
+def _call_subset(function: Any, frame: pd.DataFrame) -> Any:
+    try:
+        return function(frame)
+    except Exception as error:  # the caller's code may raise anything
+        raise DataError(f"The function for subset failed on a pandas frame: {error!r}") from error
+
+
+def _misread_file(frame: pd.DataFrame, name: str) -> str:
+    """Say so if a missing column's name is inside a long header, or among the first rows."""
+
+    def separator(cell: Any) -> str | None:
+        for mark in SEPARATORS:
+            parts = [part.strip(" \"'\ufeff") for part in str(cell).split(mark)]
+            # An ordinary name may have spaces, unless it is the only one.
+            if name in parts and len(parts) > 1 and (mark != " " or frame.shape[1] == 1):
+                return mark
+        return None
+
+    for header in frame.columns:
+        if mark := separator(header):
+            return (
+                f" It is part of the header {str(header)[:60]!r}, so the file was read with the "
+                f"wrong separator. Pass sep={mark!r} to pandas.read_csv."
+            )
+    top = frame.head(TITLE_ROWS)
+    for number, (label, row) in enumerate(zip(top.index, top.to_numpy(object), strict=True)):
+        cells = [*(label if isinstance(label, tuple) else [label]), *row]
+        if any(isinstance(c, str) and (c.strip() == name or separator(c)) for c in cells):
+            unnamed = [re.fullmatch(r"Unnamed: \d+|\d+|_duplicated_\d+|", str(c)) for c in frame]
+            if 2 * sum(map(bool, unnamed)) >= len(unnamed) - 1:
+                return (
+                    f" The name is in row {number + 1} of the data, so a title row was read as the "
+                    "header. Read the file again with skiprows= or header=."
+                )
+    return ""
+
+
+def take(values: pd.Series, rows: Ints) -> pd.Series:
+    everything = len(rows) == len(values) and (rows[1:] > rows[:-1]).all()
+    return values if everything else values.take(rows)
+
+
+def _as_series(given: Any, what: str) -> pd.Series:
+    given = as_array(given, what)
+    if not isinstance(given, pd.Series | pd.Index | pd.api.extensions.ExtensionArray | list):
+        given = np.asarray(given)
+        given = given[:, 0] if given.ndim == 2 and given.shape[1] == 1 else given
+        if given.ndim != 1:
+            raise DataError(f"{what} must be a column name, or one value for each row.")
+    return pd.Series(given)

@@ -1,0 +1,1 @@
+"""The checked arrays of a model."""

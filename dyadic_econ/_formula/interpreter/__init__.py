@@ -1,0 +1,1 @@
+"""Runs a formula's code."""

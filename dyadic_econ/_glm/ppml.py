@@ -1,0 +1,46 @@
+"""Poisson pseudo-likelihood with absorbed effects."""
+
+from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._base.ppml_results import PPMLResults
+from dyadic_econ._design.checks import check_nonnegative, check_varies
+from dyadic_econ._design.design import Design
+from dyadic_econ._solver.families import Poisson
+from dyadic_econ._util.saved import saved
+
+
+@saved("ppml model")
+class DyadicPPML(AbsorbedModel):
+    """The gravity model, by Poisson pseudo-likelihood. ``de.ppml`` is its ``from_formula``.
+
+    The parameters are those of `DyadicOLS`. The outcome is any flow of zero or more. It also takes
+    ``exposure``, whose logarithm is added to the offset.
+
+    Notes
+    -----
+    The mean is ``exp(x @ beta + effects + offset)``. Only the mean need be right, so the default
+    covariance is ``HC0``.
+
+    References
+    ----------
+    Cite Santos Silva and Tenreyro (2006) for the estimator, Correia, Guimarães and Zylkin (2019)
+    for separation, and Weidner and Zylkin (2021) for the three-way correction and its errors.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+    >>> res = de.ppml(formula, de.datasets.load_flights()).fit(cov_type="dyadic")
+    >>> bool(res.params["log(distance)"] < 0)
+    True
+    """
+
+    _title = "Dyadic PPML"
+    _family = Poisson()
+    _is_gravity = True
+    _row_options = (*AbsorbedModel._row_options, "exposure")
+    _results_class = PPMLResults
+
+    def _prepare(self, design: Design) -> Design:
+        check_nonnegative(design)
+        check_varies(design)
+        return design

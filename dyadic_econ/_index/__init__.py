@@ -1,0 +1,1 @@
+"""Likelihoods in one index."""

@@ -1,0 +1,58 @@
+"""The leave-one-node-out jackknife."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dyadic_econ._effects.basis import Basis
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._solver.fit import fit_absorbed, fit_near
+from dyadic_econ._solver.local import Local, Point
+from dyadic_econ._solver.newton import MAXITER
+from dyadic_econ._solver.problem import Problem
+from dyadic_econ._util.grouping import Ends
+from dyadic_econ._util.messages import plain
+from dyadic_econ._util.parallel import in_batches
+from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import EstimationError
+
+
+def corrected_params(local: Local, ends: Ends, names: Sequence[str], n_jobs: int | None) -> Floats:
+    """Combine the estimates that each leave out one node's rows."""
+    sends, receives = ends.senders_and_receivers()
+    one_set = not ends.directed or (sends & receives).any()
+    groups = [sends | receives] if one_set else [sends, receives]
+    nodes = np.flatnonzero(sends | receives)
+    shared = local.problem, local.point, local.basis, ends, names
+    left_out = np.array([*in_batches(_leave_out, shared, list(nodes), 16, n_jobs, "Jackknife")])
+    beta = local.params
+    shifts = [(g.sum() - 1) * (beta - left_out[g[nodes]].mean(axis=0)) for g in groups]
+    return beta + np.sum(shifts, axis=0)
+
+
+@serial_blas()
+def _leave_out(
+    whole: Problem, point: Point, basis: Basis, ends: Ends, names: Sequence[str], nodes: list[int]
+) -> list[Floats]:
+    out = []
+    for node in nodes:
+        rows = np.flatnonzero((ends.first != node) & (ends.second != node))
+        start = point._replace(eta=point.eta[rows])
+        try:
+            out.append(_refit(whole.take(rows), start, basis.take(rows), names))
+        except EstimationError as error:
+            raise EstimationError(
+                f"The jackknife cannot leave out node {plain(ends.labels[node])!r}. {error} "
+                "Use bias_correction='analytic' or 'trace'."
+            ) from None
+    return out
+
+
+def _refit(problem: Problem, point: Point, basis: Basis, names: Sequence[str]) -> Floats:
+    # Newton's last step squares the error, so a loose tolerance is enough for the slopes.
+    fit = fit_near(problem, basis, {}, point, 1e-4, MAXITER) or fit_absorbed(problem, point.eta)
+    for column in np.setdiff1d(basis.columns, fit.columns):
+        raise EstimationError(f"Without it, {names[column]} is {fit.omitted[column]}.")
+    if not fit.converged:
+        raise EstimationError("Without it, the fit does not converge.")
+    return np.r_[fit.point.beta[np.isin(fit.columns, basis.columns)], fit.whole.family.extras]

@@ -1,0 +1,109 @@
+"""What a fit with effects says about its levels, the rows that it dropped, and its errors."""
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._design.design import Design
+from dyadic_econ._effects.components import components
+from dyadic_econ._effects.direct import reciprocal
+from dyadic_econ._estimate.notes import Note
+from dyadic_econ._glm.quasi import Quasi, Threshold, has_peaks
+from dyadic_econ._index.constraints import Constraints
+from dyadic_econ._solver.families import Probit
+from dyadic_econ._solver.fit import Fit
+from dyadic_econ._solver.pruning import NO_VARIATION, SEPARATED
+from dyadic_econ._util.messages import count, listing
+from dyadic_econ.errors import (
+    ConvergenceWarning,
+    CovarianceWarning,
+    DisconnectedWarning,
+    NoVariationWarning,
+    SeparationWarning,
+)
+
+FLATTER = 1.25  # under a true mean, the two kinds of error seldom differ this much from 25 nodes
+
+
+def sample_notes(design: Design, fit: Fit) -> list[Note]:
+    """Describe the effects, the rows without a finite estimate, and the components."""
+    layout, effects = fit.problem.layout, design.schema.effects
+    used = [
+        f"{effect.term} ({count(np.count_nonzero(layout.counts[each.levels]), 'level')})"
+        for effect, each in zip(effects, layout.sets, strict=True)
+    ]
+    notes = [Note(f"Effects: {', '.join(used)}.")] if used else []
+    if (constant := design.rows[fit.status == NO_VARIATION]).size:
+        by_level = [limit.alpha != 0 for limit in fit.limits if not limit.beta.any()]
+        levels = np.any(by_level, axis=0) & (layout.counts == 0)
+        named = [
+            f"{effect.term} {listing(effect.labels[levels[each.levels]])}"
+            for effect, each in zip(effects, layout.sets, strict=True)
+            if levels[each.levels].any()
+        ]
+        text = f"Dropped {count(len(constant), 'row')}: no variation in the outcome for"
+        notes.append(Note(f"{text} {'; '.join(named)}.", NoVariationWarning))
+    if (separated := design.rows[fit.status == SEPARATED]).size:
+        text = f"Dropped {design.source.show(separated)}: separated, that is, perfectly predicted."
+        notes.append(Note(text, SeparationWarning))
+    if fit.converged and has_peaks(fit):
+        text = (
+            "This family's likelihood is not concave here, so it may have several maxima. This is "
+            "the highest from four starts. With the log link, the Poisson and the Gamma have one."
+        )
+        notes.append(Note(text, ConvergenceWarning))
+    # Effects by period fall apart by design.
+    by_period = [bool(effect.term.by and effect.term.columns[1:]) for effect in effects]
+    judged = [
+        each.levels
+        for effect, each, varies in zip(effects, layout.sets, by_period, strict=True)
+        if not any(by_period) or (effect.term.ends and not varies)
+    ]
+    if judged:
+        component, levels = np.full(layout.size, -1), np.r_[tuple(judged)]
+        component[levels] = components(layout)[levels]
+        if (number := len(np.unique(component[component >= 0]))) > 1:
+            notes.append(_components(design, component, number))
+    return notes
+
+
+def information_notes(
+    design: Design, fit: Fit, constraints: Constraints | None, cov_type: str
+) -> list[Note]:
+    """Warn if a free slope's HC0 error is much larger or smaller under the observed information."""
+    differ = isinstance(fit.problem.family, Quasi | Threshold | Probit)
+    if not (fit.converged and differ) or has_peaks(fit):
+        return []
+    both, columns = [fit.observed, fit.local], fit.columns
+    if constraints:
+        both, columns = [constraints.free(each) for each in both], columns[constraints.columns]
+    observed, expected = (np.linalg.norm(each.influence(), axis=0) for each in both)
+    ratios = np.where(observed * expected > 0, observed * reciprocal(expected), 1.0)
+    if not np.abs(np.log(ratios)).max(initial=0) > np.log(FLATTER):
+        return []
+    # An error that is too small does more harm, so it is the one to name.
+    worst = ratios.argmax() if ratios.max() > FLATTER else ratios.argmin()
+    robust = "cov_type='HC0', " if cov_type == "nonrobust" else ""
+    text = (
+        f"The standard error of {design.schema.names[columns[worst]]!r} may be much too "
+        f"{'small' if ratios[worst] > 1 else 'large'}. It uses the expected information, which "
+        "needs the mean to be right, and the observed information makes the HC0 error "
+        f"{ratios[worst]:.1f} times as large. "
+        f"For such errors, pass {robust}cov_kwds={{'information': 'observed'}}."
+    )
+    return [Note(text, CovarianceWarning)]
+
+
+def _components(design: Design, component: np.ndarray, number: int) -> Note:
+    sizes = pd.Series(component[component >= 0]).value_counts().head(6)
+    groups = [
+        "{"
+        + listing(dict.fromkeys(design.level_names(np.flatnonzero(component == c)[:12])), 4)
+        + "}"
+        for c in sizes.index
+    ]
+    shown = ", ".join(groups + ["..."] * (number > len(groups)))
+    text = (
+        f"The rows kept form {number:,} disconnected components: {shown}. "
+        "Effects can be compared only within a component."
+    )
+    return Note(text, DisconnectedWarning)

@@ -1,0 +1,188 @@
+"""Undo the shrinkage that fitting leaves in the scores.
+
+With Z the regressors and the effects' dummies, P = W^(1/2) Z (Z'WZ)^+ Z' W^(1/2) is the hat matrix.
+The adjusted scores of a block b of rows are W^(1/2) (I - P[b, b])^+ W^(-1/2) s[b]. Their influence,
+summed, is the change in the slopes that one Newton step would give if the block were deleted.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from dyadic_econ._effects.direct import cholesky, reciprocal
+from dyadic_econ._effects.inverse import Inverse
+from dyadic_econ._inference.dependence import Groups
+from dyadic_econ._solver.scores import Scores
+from dyadic_econ._util.saved import saved
+from dyadic_econ._util.typing import Floats, Ints, Mask
+from dyadic_econ.errors import EstimationError
+
+EXACT_FIT = 1e-9  # an eigenvalue of I - P below this is zero: the block is fitted exactly there
+SOLVED = 1e-10  # the relative residual at which conjugate gradients stop
+ALONE = 1e-8  # a slope rests on exactly fitted rows if they hold more than this share of it
+FLAT = 1e-10  # a score counts as at most 1 / sqrt(FLAT) standard deviations; see _information
+BATCH = 500_000  # numbers in one working array, so that it stays in cache
+SMALL_BLOCK = 16  # up to this size, a block's matrix is always written out
+LOOKUP = 10  # writing out one entry takes about as long as this many multiplications of a solve
+
+Product = Callable[[Floats], Floats]
+
+
+@saved("adjusted scores")
+class Adjusted(NamedTuple):
+    """Scores that make up for leverage."""
+
+    s: Floats
+    alone: Mask  # the slopes that one block alone identifies
+
+
+class Hat:
+    """The hat matrix, in blocks."""
+
+    def __init__(self, scores: Scores) -> None:
+        layout, w = scores.layout, _information(scores)
+        self._layout, self._root, self._impact = layout, np.sqrt(w), scores.slopes_per_score
+        self._inverse = Inverse(layout, w)
+        # A fit is orthogonal to the effects only to its tolerance, and leverage magnifies the rest.
+        net = np.array(scores.slopes_per_score if scores.span is None else scores.span, order="C")
+        totals = layout.moments(net, w, scores.score)[0]
+        effects = self._inverse.solve(totals)
+        layout.spread(-effects[:, :-1], onto=net)
+        if (
+            scores.span is None and (scores.information < 0).any()
+        ):  # the impact was net under other weights
+            self._impact = net.copy()
+        net *= self._root[:, None]
+        self._axes = _orthonormal(net)
+        self._sizes = w @ scores.slopes_per_score**2
+        residuals = scores.score * reciprocal(self._root) - self._root * layout.spread(
+            effects[:, -1]
+        )
+        self._residuals = residuals - self._axes @ (residuals @ self._axes)
+
+    def diagonal(self) -> Floats:
+        """Each row's leverage."""
+        effects = self._inverse.among(np.arange(len(self._root))[None])[0, 0]
+        return effects * self._root**2 + np.einsum("ij,ij->i", self._axes, self._axes)
+
+    def by_row(self, power: float, copies: Floats | None) -> Adjusted:
+        """Divide each score by a power of one less its leverage, which copies of a row share."""
+        room = 1 - (self.diagonal() if copies is None else self.diagonal() / copies)
+        exact = room < EXACT_FIT
+        s = self._root * self._residuals / np.where(exact, np.inf, room) ** power
+        held = self._root[exact] ** 2 @ self._impact[exact] ** 2
+        return Adjusted(s, held > ALONE * self._sizes)
+
+    def by_block(self, blocks: Groups) -> Adjusted:
+        s, held = np.zeros(len(self._root)), np.zeros(len(self._sizes))
+        rng = np.random.default_rng(0)
+        for rows, real in self._batches(blocks):
+            root = self._root[rows] * real
+            product, suspect = self._complement(rows, real)
+            s[rows[real]] = (root * _solve(product, self._residuals[rows] * real))[real]
+            if suspect.any():
+                # What I - P sends to zero is what only this block determines.
+                rows, real, root = rows[:, suspect], real[:, suspect], root[:, suspect]
+                product = product if suspect.all() else self._complement(rows, real)[0]
+                probe = rng.uniform(1, 2, rows.shape) * real
+                exact = root * (probe - _solve(product, product(probe)))
+                held += (np.einsum("ib,ibk->bk", exact, self._impact[rows]) ** 2).sum(axis=0)
+        return Adjusted(s, held > ALONE * self._sizes)
+
+    def _is_small(self, size: int) -> bool:
+        return size <= SMALL_BLOCK or LOOKUP * size**2 < self._inverse.cost
+
+    def _batches(self, blocks: Groups) -> Iterator[tuple[Ints, Mask]]:
+        """Yield blocks of like size as columns of rows, and mark the rows that are not padding."""
+        order, sizes = np.argsort(blocks.codes[0], kind="stable"), np.bincount(blocks.codes[0])
+        starts, band = np.cumsum(sizes) - sizes, np.ceil(4 * np.log2(sizes)).astype(np.intp)
+        for each in np.flatnonzero(np.bincount(band)):
+            chosen = np.flatnonzero(band == each)
+            size, slopes = sizes[chosen].max(), len(self._sizes)
+            numbers = size * slopes + (size**2 if self._is_small(size) else self._layout.size // 8)
+            for part in np.array_split(
+                chosen, min(len(chosen) * numbers // BATCH + 1, len(chosen))
+            ):
+                place = np.arange(size)[:, None]
+                real = place < sizes[part]
+                yield order[starts[part] + place * real], real
+
+    def _complement(self, rows: Ints, real: Mask) -> tuple[Product, Mask]:
+        """Multiplication by each block's I - P, and the blocks for which that may be singular."""
+        root, axes = self._root[rows] * real, self._axes.take(rows, axis=0)
+        if not real.all():
+            axes *= real[:, :, None]
+        if self._is_small(len(rows)):
+            hat = self._inverse.among(rows)
+            hat *= root
+            hat *= root[:, None]
+            hat += np.einsum("ibk,jbk->ijb", axes, axes)
+            suspect = np.einsum("iib->b", hat) > 1 - 10 * EXACT_FIT
+            return lambda v: v - np.einsum("ijb,jb->ib", hat, v), suspect
+
+        # A large block is cheaper in the parameters: each has its own column of effects.
+        layout, count = self._layout, rows.shape[1]
+        codes = layout.codes[:, rows] * count + np.arange(count)
+        signs = layout.signs[:, None, None]
+
+        def product(v: Floats) -> Floats:
+            totals = np.bincount(codes.ravel(), (signs * (root * v)).ravel(), layout.size * count)
+            effects = self._inverse.solve(totals.reshape(-1, count)).ravel()
+            slopes = np.einsum("ibk,ib->bk", axes, v)
+            fitted = root * (signs * effects[codes]).sum(axis=0)
+            return v - fitted - np.einsum("ibk,bk->ib", axes, slopes)
+
+        return product, np.ones(count, dtype=bool)
+
+
+def _information(scores: Scores) -> Floats:
+    """The rows' information, with a trace of it where the likelihood slopes but does not bend.
+
+    Such a row, like a zero under a Gamma likelihood, would otherwise lose its score in s / sqrt(w).
+    A row whose observed information is negative is treated alike, and so has no leverage.
+    """
+    squares = scores.score**2
+    return np.maximum(
+        scores.information, FLAT * scores.information.sum() * (squares / (squares.sum() or 1.0))
+    )
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """Cholesky's method, which is repeated for nearly collinear columns."""
+    for _ in range(3 if columns.shape[1] else 0):
+        gram = columns.T @ columns
+        root = np.tril(cholesky(gram, gram.diagonal()))
+        columns = columns @ lapack.dtrtri(root, lower=True)[0].T
+        if (root.diagonal() ** 2 > 1e-3 * gram.diagonal()).all():
+            break
+    return columns
+
+
+def _solve(product: Product, right: Floats) -> Floats:
+    """Conjugate gradients, for each column on its own. From zero, they give the pseudo-inverse."""
+
+    def dot(a: Floats, b: Floats) -> Floats:
+        return np.einsum("ib,ib->b", a, b)
+
+    solution, residual, direction = np.zeros(right.shape), right.copy(), right
+    size = dot(right, right)
+    target = SOLVED**2 * size
+    active = size > 0
+    for _ in range(100 + 10 * len(right)):  # without rounding, len(right) steps would do
+        image = product(direction)
+        curvature = dot(direction, image)
+        active &= curvature > EXACT_FIT * dot(direction, direction)
+        step = np.divide(size, curvature, out=np.zeros(len(size)), where=active)
+        solution += step * direction
+        residual -= step * image
+        previous, size = size, dot(residual, residual)
+        active &= size > target
+        if not active.any():
+            return solution
+        direction = residual + np.divide(size, previous, out=0 * size, where=active) * direction
+    raise EstimationError(
+        "The small-sample adjustment has not converged: some cluster all but determines a "
+        "parameter on its own. Use smaller clusters, or look at node_influence()."
+    )

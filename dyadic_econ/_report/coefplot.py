@@ -1,0 +1,197 @@
+"""Coefficients and their intervals, for one fit or several."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._data.kinds import level_text
+from dyadic_econ._report.tables import named
+from dyadic_econ._report.term_names import (
+    coefficient_names,
+    factors_of,
+    recipe_of,
+    relabel,
+    shared_labels,
+    shared_names,
+)
+from dyadic_econ._util.messages import check_between, check_flag, listing
+from dyadic_econ._util.plotting import add_legend, axis, legend_entry, literal
+from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import OptionError, UnsupportedError
+
+MARKERS = "osD^vP"  # so that fits can be told apart without colour
+SPREAD = 0.5  # the share of the space between two terms that one term's fits take
+SPARSEST = (
+    4  # steps of the axis to a level; beyond that, a code such as -1000 would squash the rest
+)
+COLUMNS = ["value", "lower", "upper", "reference", "term", "category", "level"]
+
+
+def coefplot(
+    results: Any,
+    terms: Any = None,
+    *,
+    drop: Any = None,
+    labels: Mapping[str, str] | None = None,
+    alpha: float = 0.05,
+    horizontal: bool | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw coefficients with their confidence intervals.
+
+    The reference of an ``i()`` term is drawn too, as a hollow point at zero.
+
+    Parameters
+    ----------
+    results : results, or a list or dict of them
+        From this package or from statsmodels. A dict's keys name the fits in the legend.
+    terms : str or list of str, optional
+        The coefficients to draw, in order. Each is a name, a term such as ``"C(year)"``, or else
+        a part of some names, such as ``"year::"``. By default, all but the intercept.
+    drop : str or list of str, optional
+        Coefficients to leave out, given in the same way.
+    labels : dict, optional
+        Other names for the coefficients.
+    alpha : float
+        One minus the level of the intervals.
+    horizontal : bool, optional
+        Whether the intervals run across the page, with the names down the side. By default they
+        do, unless all belong to one ``i()``, whose levels then run along the bottom.
+    ax : matplotlib axis, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> model = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate())
+    >>> fits = {"plain": model.fit(), "corrected": model.fit(bias_correction="analytic")}
+    >>> figure = de.coefplot(fits, labels={"same_club": "Same club"})
+    """
+    results, legend = named(results)
+    check_between("alpha", alpha, 0, 1)
+    tables = [_table(each, alpha) for each in results]
+    renamed = shared_names(results)
+    labels = shared_labels(labels or {}, renamed)
+    spelled = pd.concat(tables)  # terms and drop may use any fit's spelling
+    spellings = {name: shown for each in renamed for name, shown in each.items()}
+    tables = [table.rename(index=names) for table, names in zip(tables, renamed, strict=True)]
+    every = pd.concat(tables)
+    every = every[~every.index.duplicated()]
+    shown = every.drop(["Intercept", "const"], errors="ignore")
+    shown = shown if terms is None else every.loc[_pick(terms, spelled, spellings)]
+    shown = shown if drop is None else shown.drop(_pick(drop, spelled, spellings), errors="ignore")
+    if shown.empty:
+        raise OptionError("There are no coefficients to draw.")
+
+    study = shown["category"].nunique() == 1 and (shown["category"] != "").all()
+    study = study and shown["level"].is_unique
+    across = not study if horizontal is None else check_flag("horizontal", horizontal)
+    length = len(shown) * (0.2 + 0.12 * len(tables))
+    ax = axis(ax, (6.0, 1.4 + length) if across else (min(max(5.5, 1.5 + length), 10.0), 4.0))
+    places = _places(list(shown["level"])) if study else np.arange(len(shown), dtype=float)
+    for number, table in enumerate(tables):
+        place = places + SPREAD * ((number + 0.5) / len(tables) - 0.5)
+        name = legend_entry(legend[number] if legend else f"({number + 1})")
+        _draw(ax, place, table.reindex(shown.index), across, MARKERS[number % len(MARKERS)], name)
+
+    factors = {name: parts for each in results for name, parts in factors_of(each).items()}
+    ticks = [
+        labels.get(name, level_text(level)) if study else relabel(name, labels, factors.get(name))
+        for name, level in shown["level"].items()
+    ]
+    _label(ax, places, [literal(tick) for tick in ticks], alpha, across)
+    if study:
+        category = literal(relabel(shown["category"].iloc[0], labels))
+        (ax.set_ylabel if across else ax.set_xlabel)(category)
+    if legend or len(tables) > 1:
+        add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax.figure
+
+
+def _table(results: Any, alpha: float) -> pd.DataFrame:
+    """A row for each coefficient, and for each other level of an i(), with where it belongs."""
+    if np.ndim(results.params) > 1:
+        raise UnsupportedError(
+            "For a distribution regression, use res.plot() or res.at(threshold)."
+        )
+    values = np.c_[results.params, results.conf_int(alpha)]
+    rows = {
+        name: (*row, False, re.sub(r"\[[^]]*\]", "", name), "", None)
+        for name, row in zip(coefficient_names(results), values, strict=True)
+    }
+    recipe: Any = recipe_of(results)
+    for term, (category, levels) in recipe.indicators().items() if recipe else ():
+        order, own = list(rows), [name for name in rows if name in levels]
+        zeros = _references(results, list(levels), recipe.names)
+        for name, level in levels.items():
+            reference = name in zeros
+            estimate = rows[name][:3] if name in own else (0.0 if reference else np.nan,) * 3
+            rows[name] = (*estimate, reference, term, category, level)
+        start = order.index(own[0]) if own else len(order)
+        rows = {name: rows[name] for name in [*order[:start], *levels, *order[start:]]}
+    return pd.DataFrame(list(rows.values()), list(rows), COLUMNS, dtype=object)
+
+
+def _references(results: Any, levels: list[str], columns: list[str]) -> list[str]:
+    """The levels of an i() against which the others are in fact measured."""
+    why = {name: results.omitted[name] for name in levels if name in results.omitted}
+    # If the reference's rows were perfectly predicted, a level that still has rows took its place.
+    standing_in = [
+        name
+        for name, reason in why.items()
+        if reason == "separated"
+        and results._design.x[results._data.rows, columns.index(name)].any()
+    ]
+    asked = standing_in or [name for name in levels if name not in columns]
+    return asked + [name for name, reason in why.items() if reason == "collinear"]
+
+
+def _pick(wanted: Any, table: pd.DataFrame, spellings: Mapping[str, str]) -> list[str]:
+    names, out = list(table.index.unique()), []
+    for each in [wanted] if isinstance(wanted, str) else wanted:
+        text = str(each).replace(" ", "")
+        own = [n for n, term in table["term"].items() if each == n or text == term.replace(" ", "")]
+        if not (found := own or [name for name in names if str(each) in name]):
+            raise OptionError(f"No coefficient is called {each!r}. They are {listing(names, 20)}.")
+        out += [spellings.get(name, name) for name in found]
+    return list(dict.fromkeys(out))
+
+
+def _places(levels: list[Any]) -> Floats:
+    """Numbers keep their gaps, in units of the smallest, unless one lies far from the rest."""
+    if len(levels) < 2 or not all(isinstance(level, int | float) for level in levels):
+        return np.arange(len(levels), dtype=float)
+    ranks, values = np.argsort(np.argsort(levels)), np.array(levels, dtype=float)
+    places = (values - values.min()) / np.diff(np.sort(values)).min()
+    return places if places.max() <= SPARSEST * len(levels) else ranks.astype(float)
+
+
+def _draw(
+    ax: Any, place: Floats, table: pd.DataFrame, across: bool, marker: str, name: str
+) -> None:
+    value, lower, upper = table[COLUMNS[:3]].to_numpy(float).T
+    style = {"fmt": marker, "ms": 4.5, "lw": 1.2, "label": name}
+    points = np.array([value, place] if across else [place, value])
+    reach = {"xerr" if across else "yerr": [value - lower, upper - value]}
+    colour = ax.errorbar(*points, **reach, **style)[0].get_color()
+    if (hollow := table["reference"].eq(True).to_numpy()).any():
+        ax.plot(*points[:, hollow], marker, ms=4.5, mfc="white", mec=colour, zorder=3)
+
+
+def _label(ax: Any, places: Floats, names: list[str], alpha: float, across: bool) -> None:
+    text = literal(f"Estimate, with {100 * (1 - alpha):g}% interval")
+    (ax.axvline if across else ax.axhline)(0, color="0.7", lw=0.8, zorder=0)
+    edges = places.min() - 0.5, places.max() + 0.5
+    if across:
+        ax.set_yticks(places, names)
+        ax.set(xlabel=text, ylim=edges[::-1])
+    else:
+        crowded = max(map(len, names)) > 5 or len(names) > 12
+        ax.set_xticks(places, names, **{"rotation": 45, "ha": "right"} if crowded else {})
+        ax.set(ylabel=text, xlim=edges)

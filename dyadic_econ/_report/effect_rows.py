@@ -1,0 +1,162 @@
+"""Fits go in, and a table's rows of effects come out: each set once, and which fits have it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dyadic_econ._design.design import Design
+from dyadic_econ._formula.terms import EffectTerm
+from dyadic_econ._report.term_names import factors_of, plain_code, recipe_of, split_level
+from dyadic_econ._util.typing import Ints
+
+YES, IMPLIED, NO = "Yes", "Implied", "No"
+# The share of a fit's rows that another must have for their groups to be compared. It allows for
+# a few incomplete rows, but not for a subsample, in which groups may coincide by its choice.
+MOST_ROWS = 0.9
+
+
+class Groups(NamedTuple):
+    """What an effect term absorbs, whatever its spelling."""
+
+    columns: frozenset[str]
+    role: str = ""  # 'node' or 'versus', whose effects are shared by the two ends
+    ends: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, term: EffectTerm) -> "Groups":
+        if term.role in ("node", "versus"):
+            return cls(frozenset(term.by), term.role, frozenset(term.ends))
+        return cls(frozenset(term.columns))
+
+    def within(self, others: Sequence["Groups"]) -> bool:
+        """Whether the others' dummies span these, on any data."""
+        finer = [other for other in others if self.columns <= other.columns]
+        if not self.role:  # a row's two node dummies add up to a constant, but a contest's cancel
+            return any(other.role != "versus" for other in finer)
+        sides = [Groups(self.columns | {end}) for end in self.ends]
+        same = any((other.role, other.ends) == (self.role, self.ends) for other in finer)
+        return same or all(side.within(others) for side in sides)
+
+
+@dataclass
+class EffectRow:
+    """A set of effects, with a cell for each fit. The first of its spellings is shown."""
+
+    groups: Groups
+    owner: int  # the first fit that absorbs it
+    names: list[str]
+    cells: list[str] = field(default_factory=list)
+
+
+def effect_rows(results: Sequence[Any]) -> list[EffectRow]:
+    """Say of each set of effects whether a fit has it, has finer ones that imply it, or not."""
+    terms = _terms(results)
+    found: dict[Groups, EffectRow] = {}
+    for number, own in enumerate(terms):
+        for name, groups in own.items():
+            found.setdefault(groups, EffectRow(groups, number, [])).names.append(name)
+    held = [[*own.values(), *_dummies(each)] for own, each in zip(terms, results, strict=True)]
+    rows: list[EffectRow] = []
+    for row in found.values():
+        for result, sets in zip(results, held, strict=True):
+            implied = row.groups.within(sets) or _nested(results[row.owner], row.names[0], result)
+            row.cells.append(YES if row.groups in sets else IMPLIED if implied else NO)
+        if twin := next((each for each in rows if _same(each, row, results)), None):
+            twin.names += row.names
+            twin.cells = [a if b != YES else b for a, b in zip(twin.cells, row.cells, strict=True)]
+        else:
+            rows.append(row)
+    return rows
+
+
+def _terms(results: Sequence[Any]) -> list[dict[str, Groups]]:
+    """Each fit's effect terms. Arrays do not name their ends, so they borrow a formula's."""
+    schemas = [getattr(each.model, "_schema", None) for each in results]
+    named = [each.structure.ends for each in schemas if each and each.recipe]
+    ends = dict(zip(("sender", "receiver"), next(filter(None, named), ()), strict=False))
+    out = []
+    for schema in schemas:
+        own = {}
+        for term in schema.structure.effects if schema else ():
+            borrowed = tuple(ends.get(end, end) for end in term.ends)
+            plain = term if schema and schema.recipe else EffectTerm(term.role, borrowed, term.by)
+            own[str(term)] = Groups.of(plain)
+        out.append(own)
+    return out
+
+
+def _dummies(result: Any) -> list[Groups]:
+    """The effects that a fit has as regressors, such as C(year) or i(year)."""
+    out, recipe = set(), recipe_of(result)
+    for factors in factors_of(result).values():
+        parts = [split_level(factor) for factor in factors]
+        if all(level.startswith("[") for _, level in parts):
+            codes = [re.sub(r"^(C\(\w+),.*", r"\1)", code) for code, _ in parts]  # any contrasts
+            out.add(Groups(frozenset(map(plain_code, codes))))
+    if recipe:
+        indicators = recipe.indicators()
+        for term in (each for each in recipe.formula if each.name in indicators):
+            category, levels = indicators[term.name]
+            references = len(levels) - len(recipe.terms[term.name])
+            if references <= 1 and recipe.arguments_of_i(term.factors[0]) == (category,):
+                out.add(Groups(frozenset([category])))
+    return list(out)
+
+
+def _same(one: EffectRow, other: EffectRow, results: Sequence[Any]) -> bool:
+    """Whether two rows name the same groups by different columns, such as a pair's id and ends."""
+    if one.owner == other.owner or [c == NO for c in one.cells] != [c == NO for c in other.cells]:
+        return False
+    return all(
+        _nested(results[a.owner], a.names[0], results[b.owner], b.names[0])
+        for a, b in [(one, other), (other, one)]
+    )
+
+
+def _nested(owner: Any, name: str, result: Any, within: str | None = None) -> bool:
+    """Whether, in the data, an effect of one fit is constant in the groups of another fit's."""
+    stored = [getattr(each.model, "_stored", None) for each in (owner, result)]
+    if owner is result or stored[0] is None or stored[1] is None:
+        return False
+    first, second = stored[0].design, stored[1].design
+    if (coarse := _codes(first).get(name)) is None or (rows := _common(first, second)) is None:
+        return False
+    finer = [codes for term, codes in _codes(second).items() if within in (None, term)]
+    return any(_constant_within(coarse[rows[0]], codes[rows[1]]) for codes in finer)
+
+
+def _codes(design: Design) -> dict[str, Ints]:
+    """Each row's group, for the terms that give a row one effect."""
+    sets = zip(design.schema.effects, design.layout.sets, strict=True)
+    return {str(e.term): design.layout.codes[s.slots.start] for e, s in sets if s.kind == "single"}
+
+
+def _common(first: Design, second: Design) -> tuple[Ints, Ints] | None:
+    """The places of the rows that both have, if they are most of the second's and the same data."""
+    one, other = (pd.Index(each.source.labels(each.rows)) for each in (first, second))
+    if one.equals(other):
+        places = np.arange(len(one))
+    elif one.is_unique and one.nlevels == other.nlevels:
+        places = one.get_indexer(other)
+    else:
+        return None
+    theirs = np.flatnonzero(places >= 0)
+    if len(theirs) < MOST_ROWS * len(other):
+        return None
+    ours, names = places[theirs], second.schema.names
+    shared = [(first.y, second.y)] + [
+        (first.x[:, k], second.x[:, names.index(name)])
+        for k, name in enumerate(first.schema.names)
+        if name in names
+    ]
+    return (ours, theirs) if any(np.array_equal(a[ours], b[theirs]) for a, b in shared) else None
+
+
+def _constant_within(values: Ints, groups: Ints) -> bool:
+    last = np.zeros(groups.max() + 1, dtype=values.dtype)
+    last[groups] = values
+    return bool((last[groups] == values).all())

@@ -1,0 +1,252 @@
+"""Predictions with standard errors that include the uncertainty of the effects."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from dyadic_econ._base.unavailable import Unavailable
+from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.source import Source
+from dyadic_econ._design.design import NewRows
+from dyadic_econ._effects.inverse import Inverse
+from dyadic_econ._index import averages
+from dyadic_econ._inference.applied import Uncertainty
+from dyadic_econ._inference.combinations import of_combinations, quadratic
+from dyadic_econ._inference.joint import pointwise_critical_value
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._saving.saving import Saveable
+from dyadic_econ._solver.families import Family, Gaussian
+from dyadic_econ._util.limits import require_memory
+from dyadic_econ._util.messages import check_choice, check_numbers, count, warn
+from dyadic_econ._util.saved import saved
+from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import CovarianceWarning, DataError, DataWarning
+
+if TYPE_CHECKING:
+    from dyadic_econ._base.absorbed_results import AbsorbedResults
+
+
+@saved("prediction")
+@dataclass(repr=False)
+class Prediction(Saveable):
+    """Predictions and their intervals, with the members of statsmodels' prediction results.
+
+    Attributes
+    ----------
+    linpred, linpred_se : numpy.ndarray
+        The index and its standard error. The error is NaN where the prediction is NaN or a limit.
+    df : numpy.ndarray
+        The degrees of freedom of each interval; infinite for the normal distribution.
+    row_labels : pandas.Index
+    """
+
+    linpred: Floats
+    linpred_se: Floats
+    df: Floats
+    row_labels: pd.Index
+    _family: Family
+    _noise: Floats | None = None  # for least squares, the variance of an outcome about its mean
+
+    @property
+    def predicted(self) -> Floats:
+        """The predictions."""
+        return self._family.mean(self.linpred)
+
+    @property
+    def se(self) -> Floats:
+        """Their standard errors, by the delta method."""
+        return (
+            np.abs(self._family.mean(np.where(np.isfinite(self.linpred), self.linpred, np.nan), 1))
+            * self.linpred_se
+        )
+
+    @property
+    def var_pred(self) -> Floats:
+        """Their variances."""
+        return self.se**2
+
+    @property
+    def tvalues(self) -> Floats:
+        return self.predicted / self.se
+
+    predicted_mean, se_mean, var_pred_mean = predicted, se, var_pred
+
+    @property
+    def se_obs(self) -> Floats:
+        """For least squares, the standard error of a forecast of the outcome itself."""
+        if self._noise is None:
+            raise Unavailable(
+                "Only least squares has intervals for an outcome. If the family has a "
+                "distribution, get_distribution gives its quantiles."
+            )
+        return np.sqrt(self.var_pred + self._noise)
+
+    def conf_int(self, obs: Any = False, alpha: float = 0.05, method: str = "endpoint") -> Floats:
+        """An interval for each mean, or with ``obs`` for each outcome.
+
+        ``"endpoint"`` transforms the index's interval, and ``"delta"`` is symmetric.
+        """
+        obs, method = (False, obs) if isinstance(obs, str) else (obs, method)  # GLM's order
+        check_choice("method", method, ("endpoint", "delta"))
+        reach = np.outer(pointwise_critical_value(alpha, self.df), [-1, 1])
+        if obs or method == "delta":
+            return self.predicted[:, None] + reach * (self.se_obs if obs else self.se)[:, None]
+        edges = self.linpred[:, None] + reach * self.linpred_se[:, None]
+        means = self._family.mean_at_edge(edges.ravel(), self.linpred.repeat(2))
+        return np.sort(means.reshape(-1, 2))  # some links fall
+
+    def t_test(self, value: Any = 0, alternative: str = "two-sided") -> tuple[Floats, Floats]:
+        """Test that each prediction equals a value. Return the statistics and their p-values."""
+        check_choice("alternative", alternative, ("two-sided", "larger", "smaller"))
+        if isinstance(value, pd.Series):
+            rows = Source.of(pd.DataFrame(index=self.row_labels))
+            value = rows.values(value, rows.chosen, "value").to_numpy(float)
+        t = (self.predicted - value) / self.se
+        above, below = stats.t.sf(t, self.df), stats.t.cdf(t, self.df)
+        return t, {"larger": above, "smaller": below}.get(alternative, 2 * np.minimum(above, below))
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The predictions and their intervals, with the columns of statsmodels' OLS and GLM."""
+        columns = {"mean": self.predicted, "mean_se": self.se}
+        for name in ["mean"] if self._noise is None else ["mean", "obs"]:
+            lower, upper = self.conf_int(name == "obs", alpha).T
+            columns |= {f"{name}_ci_lower": lower, f"{name}_ci_upper": upper}
+        return pd.DataFrame(columns, self.row_labels)
+
+    def __repr__(self) -> str:
+        return f"Predictions, with 95% intervals:\n{self.summary_frame()}"
+
+
+def _degrees(results: "AbsorbedResults[Any]", found: Uncertainty) -> Floats:
+    if not results.use_t:
+        return np.full(len(found.df), np.inf)
+    return (
+        found.df
+        if results.small_sample
+        else np.full(len(found.df), results.df_resid_inference, float)
+    )
+
+
+@serial_blas()
+def of_rows(
+    results: "AbsorbedResults[Any]",
+    new: NewRows,
+    eta: Floats,
+    family: Family,
+    precision: Any,
+    labels: Any,
+) -> Prediction:
+    known = np.flatnonzero(np.isfinite(eta))
+    variance, df = np.full((2, len(eta)), np.nan)
+    if len(known):
+        found = _of_indexes(results, new.take(known))
+        variance[known], df[known] = found.variance, _degrees(results, found)
+        if lost := int(np.isnan(found.variance).sum()):
+            text = f"The standard error is NaN for {count(lost, 'prediction')}"
+            warn(CovarianceWarning, f"{text}: too few rows or clusters identify it.")
+    results._warn_of_lower_bounds()
+    noise = results.scale / precision if results.model._linear else None
+    index = new.index if labels is None else pd.Index(labels)
+    if len(index) != len(eta):
+        raise DataError(f"row_labels needs a label for each of {count(len(eta), 'row')}.")
+    return Prediction(eta, np.sqrt(variance), df, index, family, noise)
+
+
+def _of_indexes(results: "AbsorbedResults[Any]", new: NewRows) -> Uncertainty:
+    fit, applied = results._fit, results._applied()
+    local, layout, dummies = results._local, fit.problem.layout, new.layout.to_sparse()
+    moved = local.in_beta((dummies @ local.basis.loadings).T) if len(local.information) else 0.0
+    jacobian, slopes = results._in_free_slopes(local.padded(new.x[:, fit.columns].T) - moved)
+    levels, robust = np.unique(new.layout.codes), results.cov_type != "nonrobust"
+    numbers = (3 * layout.rows * robust + 3 * layout.size) * len(levels)
+    require_memory("The errors of these predictions", numbers, "Pass fewer rows at a time.")
+    units = np.zeros((layout.size, len(levels)))
+    units[levels, np.arange(len(levels))] = 1.0
+    inverse, mix = Inverse(layout, local.rows.information).solve(units), dummies[:, levels]
+    if not robust:
+        variance = results._dispersion * quadratic(inverse[levels], mix)
+        variance += quadratic(slopes, sparse.csr_array(jacobian.T))
+        return Uncertainty(variance, np.full(len(variance), np.inf))
+    lone = applied.lone_levels()[levels]
+    return of_combinations(applied, layout.spread(inverse), lone, mix, jacobian, slopes)
+
+
+@serial_blas()
+def of_average(
+    results: "AbsorbedResults[Any]", new: NewRows, eta: Floats, family: Family, shares: Floats
+) -> Prediction:
+    if not len(eta):
+        raise DataError("There are no rows to average over.")
+    if np.isnan(eta).any():
+        raise DataError(
+            f"{count(int(np.isnan(eta).sum()), 'row')} cannot be predicted. Leave those out."
+        )
+    shares = np.broadcast_to(shares, len(eta))
+    shares, finite = shares / shares.sum(), np.isfinite(eta)
+    means = np.where(shares > 0, family.mean(eta), 0.0)
+    if endless := int(np.isinf(means).sum()):
+        raise DataError(
+            f"The prediction is infinite for {count(endless, 'row')} that the fit dropped as "
+            "perfectly predicted, so there is no average. Leave those out."
+        )
+    slope = shares * finite * family.mean(np.where(finite, eta, 1.0), 1)
+    through = averages.of_effects(results._local, new.layout.total(slope)[:, None])
+    direct = results._local.padded((slope @ new.x[:, results._fit.columns])[:, None])
+    found = results._uncertainty(
+        averages.Sensitivity(through.projection, through.jacobian + direct), True
+    )
+    mean = np.array([shares @ means])
+    return Prediction(
+        mean, np.sqrt(found.variance), _degrees(results, found), pd.RangeIndex(1), Gaussian()
+    )
+
+
+def shares_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
+    """The rows' weights in an average."""
+    schema = results.model._schema
+    if given is None and exog is None:
+        return results._fit.problem.population
+    if given is None:
+        given = schema.population(exog) if schema.population_columns else 1.0
+    return _by_row(results, exog, given, "agg_weights")
+
+
+def precision_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
+    """The weight by which the error variance is divided for each row's outcome."""
+    schema = results.model._schema
+    if given is None and exog is None:
+        problem = results._fit.problem
+        return problem.weights / problem.population  # a count or a share is no precision
+    if given is None and schema.weighted:
+        source = _source(exog)
+        if schema.precision_column and schema.precision_column in source.frame.columns:
+            values = as_floats(source.column(schema.precision_column, source.chosen), "weights")
+            return np.where(values > 0, values, np.nan)  # the fit takes any other for missing
+        warn(
+            DataWarning,
+            "The model has weights, but none were found for the new rows, so the spread of an "
+            "outcome is that at a weight of one. To use theirs, pass weights=.",
+        )
+    return 1.0 if given is None else _by_row(results, exog, given, "weights")
+
+
+def _source(exog: Any) -> Source:
+    return Source.of(pd.DataFrame(exog) if isinstance(exog, np.ndarray | list) else exog)
+
+
+def _by_row(results: "AbsorbedResults[Any]", exog: Any, given: Any, name: str) -> Any:
+    """Read a number, or a value for each row to predict, as any other column is read."""
+    if isinstance(given, str) or np.ndim(given):
+        if exog is None:
+            source, rows = results._design.source, results._design.rows[results._data.rows]
+        else:
+            source = _source(exog)
+            rows = source.chosen
+        given = as_floats(source.values(given, rows, name), name)
+    values = check_numbers(name, given)
+    if (values < 0).any() or not values.any():
+        raise DataError(f"{name} needs a positive number for each row.")
+    return values
