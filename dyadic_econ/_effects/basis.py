@@ -1,4 +1,13 @@
-"""The regressors net of the effects, and which of them are identified."""
+"""The regressors net of the effects, and which of them are identified.
+
+In go a Layout and regressors x of shape (rows, columns). Out come the columns to omit, and a Basis
+z for the others, with
+
+    x[:, kept] @ transform = z + D @ loadings.
+
+LeastSquares makes z orthogonal to D, with z'z = rows * I. By the Frisch-Waugh-Lovell theorem, a
+regression on z then has the slopes of one that includes the dummies.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,26 +22,32 @@ from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 
 NOISE = 1e-12  # what is left of a column after projection is rounding if it is below this share
-COLLINEAR = 1e-9
+COLLINEAR = 1e-9  # a column is collinear if earlier ones leave less than this share of its length
 GLANCE = 5_000  # rows on which to try a test before it is tried on all
+CANCELLATION = 1e-3  # if a smaller share of a sum of squares is left, subtraction loses digits
+SECOND_PASS = 1e-8  # with a smaller share of its squares left, a column is projected again
+SUSPECT = 1e-6  # with a smaller share of its size left, a column may be absorbed
+CLEAR_PIVOT = 1e-4  # Cholesky's method squares the rounding, so smaller pivots need QR
+EXACT_FIT = 1e-7  # a smaller residual from a column of ones is rounding
+SINGLE_ROUNDING = 6e-8  # the relative rounding of single precision, 2**-24
 
 
 @saved("traits")
 class Traits(NamedTuple):
     """What the columns' origin says about which of them to omit."""
 
-    rounding: Floats  # the share of each column that is the rounding of single-precision data
+    rounding: Floats  # (columns,): the relative rounding in each, from single-precision data
     priority: Ints  # the columns in order; of a collinear set, the last is omitted
 
 
 class Projection(NamedTuple):
     """The weighted fit of z and of s / w on the effects. Here r is z less its fit."""
 
-    information: Floats  # r' diag(w) r
-    gradient: Floats  # r's
-    effects: Floats  # the fit of s / w
-    pending: Floats  # the part of z's fit that has not yet been taken from z
-    size: Floats  # the weighted root mean square of z beforehand
+    information: Floats  # (k, k): r' diag(w) r, for the k columns of z
+    gradient: Floats  # (k,): r's
+    effects: Floats  # (levels,): the coefficients of s / w on D
+    pending: Floats  # (levels, k): r = z - D @ pending; zero if z has already been replaced by r
+    size: Floats  # (k,): the weighted root mean square of z beforehand
 
 
 @dataclass
@@ -42,10 +57,10 @@ class Basis:
     Working in z makes every fit indifferent to the units and origins of x.
     """
 
-    z: Floats
-    transform: Floats
-    loadings: Floats
-    columns: Ints
+    z: Floats  # (rows, slopes)
+    transform: Floats  # (slopes, slopes): beta = transform @ the coefficients of z
+    loadings: Floats  # (levels, slopes)
+    columns: Ints  # (slopes,): the columns of x that are kept
 
     @classmethod
     def of(cls, layout: Layout, z: Floats) -> "Basis":
@@ -55,6 +70,7 @@ class Basis:
 
     @classmethod
     def empty(cls, layout: Layout) -> "Basis":
+        """A basis without regressors, for a search over the effects alone."""
         return cls.of(layout, np.zeros((layout.rows, 0)))
 
     def take(self, rows: Ints) -> "Basis":
@@ -71,14 +87,16 @@ class Basis:
         totals, gram, gradient = layout.moments(self.z, w, s)
         size = np.sqrt(gram.diagonal() / w.sum())
         scale = np.append(np.where(size > 0, size, 1.0), 1.0)
-        fit = solver.solve(totals / scale, rtol) * scale
-        pending, explained = fit[:, :-1], fit[:, :-1].T @ totals
-        net = gram - explained[:, :-1]
-        if not solver.exact or (net.diagonal() < 1e-3 * gram.diagonal()).any():
+        solution = solver.solve(totals / scale, rtol) * scale
+        pending, explained = solution[:, :-1], solution[:, :-1].T @ totals
+        net_gram = gram - explained[:, :-1]
+        if not solver.exact or (net_gram.diagonal() < CANCELLATION * gram.diagonal()).any():
             self.subtract(layout, pending)  # the difference above would lose digits
-            _, net, gradient = layout.only([])[0].moments(self.z, w, s)
-            return Projection(net, gradient, fit[:, -1], pending * 0, size)
-        return Projection((net + net.T) / 2, gradient - explained[:, -1], fit[:, -1], pending, size)
+            _, net_gram, gradient = layout.only([])[0].moments(self.z, w, s)
+            return Projection(net_gram, gradient, solution[:, -1], pending * 0, size)
+        return Projection(
+            (net_gram + net_gram.T) / 2, gradient - explained[:, -1], solution[:, -1], pending, size
+        )
 
     def subtract(self, layout: Layout, loadings: Floats) -> None:
         """Take D @ loadings from z."""
@@ -96,7 +114,8 @@ class Basis:
 class LeastSquares:
     """Unweighted least squares on the effects and on those regressors that are identified.
 
-    If the layout has only some of the rows of x, rows says which.
+    If the layout has only some of the rows of x, rows says which. omitted maps each other column to
+    its reason: "absorbed" by the effects, or "collinear" with other columns.
     """
 
     def __init__(
@@ -107,24 +126,29 @@ class LeastSquares:
         self.solver = factor(layout, ones)
         self.omitted: dict[int, str] = {}
         net = Basis.of(layout, np.array(x, order="C") if rows is None else x.take(rows, axis=0))
-        first = net.project(layout, self.solver, ones)
-        gram, size = first.information, np.where(first.size > 0, first.size, 1.0)
-        if (gram.diagonal() < 1e-8 * n * size**2).any():
+        projection = net.project(layout, self.solver, ones)
+        gram, size = projection.information, np.where(projection.size > 0, projection.size, 1.0)
+        if (gram.diagonal() < SECOND_PASS * n * size**2).any():
             # Little is left of some column. A second pass takes out the first one's rounding.
             gram = net.project(layout, self.solver, ones).information
         gram = gram / np.outer(size, size)
 
         rounding, priority = traits or (np.zeros(k), np.arange(k))
-        left = np.sqrt(gram.diagonal() / n)
-        for column in np.flatnonzero(left < 1e-6 + rounding):
-            if left[column] <= max(_noise(x[:, column]), rounding[column]):
+        share_left = np.sqrt(gram.diagonal() / n)
+        for column in np.flatnonzero(share_left < SUSPECT + rounding):
+            if share_left[column] <= max(_relative_rounding(x[:, column]), rounding[column]):
                 self.omitted[int(column)] = "absorbed" if layout.sets else "collinear"
         keep = np.array([c for c in range(k) if c not in self.omitted], dtype=np.intp)
         keep, root = self._independent(net.z, size, gram, keep, Traits(rounding, priority))
-        mix = np.zeros((k, len(keep)))
+        orthonormaliser = np.zeros((k, len(keep)))
         if len(keep):
-            mix[keep] = lapack.dtrtri(root / np.sqrt(n))[0] / size[keep, None]
-        self.basis = Basis(times(net.z, mix, reuse=True), mix[keep], net.loadings @ mix, keep)
+            orthonormaliser[keep] = lapack.dtrtri(root / np.sqrt(n))[0] / size[keep, None]
+        self.basis = Basis(
+            times(net.z, orthonormaliser, reuse=True),
+            orthonormaliser[keep],
+            net.loadings @ orthonormaliser,
+            keep,
+        )
 
     def _independent(
         self, z: Floats, size: Floats, gram: Floats, keep: Ints, traits: Traits
@@ -135,7 +159,7 @@ class LeastSquares:
         gram = gram[np.ix_(keep, keep)]
         root, info = lapack.dpotrf(gram)
         noise = np.maximum(traits.rounding[keep], NOISE) * np.sqrt(len(z))
-        clear = np.maximum(1e-4 * np.sqrt(gram.diagonal()), 100 * noise.max())
+        clear = np.maximum(CLEAR_PIVOT * np.sqrt(gram.diagonal()), 100 * noise.max())
         if info == 0 and (root.diagonal() > clear).all():
             return keep, root
         columns = qr(z[:, keep] / size[keep], mode="r", check_finite=False)[0][: len(keep)]
@@ -145,7 +169,10 @@ class LeastSquares:
         return keep[chosen], qr(columns[:, chosen], mode="r")[0][: len(chosen)]
 
     def fit(self, target: Floats) -> tuple[Floats, Floats]:
-        """Return the slopes on z and the effects that fit a target of size about one."""
+        """Regress a target on z and D, and return the slopes on z and the effects.
+
+        The target has shape (rows,) or (rows, targets), and entries of size about one.
+        """
         slopes = self.basis.z.T @ target / self.layout.rows
         totals = self.layout.total(target if target.ndim == 2 else target[:, None])
         effects = self.solver.solve(totals)
@@ -164,22 +191,33 @@ def times(z: Floats, matrix: Floats, scale: Floats | None = None, reuse: bool = 
 
 
 def independent_columns(columns: Floats, noise: Floats, tolerance: float = COLLINEAR) -> Ints:
-    """Choose, in order, the columns that earlier ones do not span to within each one's noise."""
+    """Choose, in order, the columns that earlier ones do not span to within each one's noise.
+
+    This is Gram and Schmidt's method, with each projection done twice for accuracy.
+    """
     k = columns.shape[1]
-    axes, root = np.zeros((len(columns), k)), np.zeros((k, k))
+    orthonormal, triangle = np.zeros((len(columns), k)), np.zeros((k, k))
     chosen: list[int] = []
     for number, column in enumerate(columns.T):
-        m = len(chosen)
-        rest, along = column.copy(), np.zeros(m)
+        rank = len(chosen)
+        residual, coordinates = column.copy(), np.zeros(rank)
         for _ in range(2):
-            part = axes[:, :m].T @ rest
-            rest -= axes[:, :m] @ part
-            along += part
-        left = np.linalg.norm(rest)
+            part = orthonormal[:, :rank].T @ residual
+            residual -= orthonormal[:, :rank] @ part
+            coordinates += part
+        residual_norm = np.linalg.norm(residual)
         # The rounding in each earlier column carries over in proportion to its coefficient.
-        carried = np.abs(solve_triangular(root[:m, :m], along)) @ noise[chosen] if m else 0.0
-        if left > max(tolerance * np.linalg.norm(column), noise[number] + carried):
-            axes[:, m], root[:m, m], root[m, m] = rest / left, along, left
+        carried = (
+            np.abs(solve_triangular(triangle[:rank, :rank], coordinates)) @ noise[chosen]
+            if rank
+            else 0.0
+        )
+        if residual_norm > max(tolerance * np.linalg.norm(column), noise[number] + carried):
+            orthonormal[:, rank], triangle[:rank, rank], triangle[rank, rank] = (
+                residual / residual_norm,
+                coordinates,
+                residual_norm,
+            )
             chosen.append(number)
     return np.array(chosen, dtype=np.intp)
 
@@ -194,7 +232,7 @@ def spans_constant(layout: Layout, rows: Ints, x: Floats) -> bool:
         part, ones = layout.take(rows[::step]), np.ones(len(rows[::step]))
         squares = LeastSquares(part, x[::step])
         fitted = part.index(squares.basis.z, *squares.fit(ones))
-        if np.abs(fitted - 1).max() > 1e-7:
+        if np.abs(fitted - 1).max() > EXACT_FIT:
             return False
     return True
 
@@ -205,8 +243,12 @@ def column_size(x: Floats) -> Floats:
     return np.where(size > 0, size, 1.0)
 
 
-def _noise(column: Floats) -> float:
-    """Single-precision data, common in Stata files, carry far more rounding."""
+def _relative_rounding(column: Floats) -> float:
+    """The relative rounding in a column's values.
+
+    It is far larger for single-precision data, which are common in Stata files. Multiples of 1/64,
+    such as counts and dummies, fit single precision without having been rounded.
+    """
     with np.errstate(over="ignore"):
         single = (column.astype(np.float32) == column).all()
-    return 6e-8 if single and (column * 64 % 1 != 0).mean() > 0.5 else NOISE
+    return SINGLE_ROUNDING if single and (column * 64 % 1 != 0).mean() > 0.5 else NOISE

@@ -2,6 +2,8 @@
 
 A further set of effects, such as those of years, joins all the rows, and yet gives no way to
 compare two leagues that never meet. So the components are those of the sets that make up the graph.
+
+In goes a Layout, and out comes a component's number for each level.
 """
 
 from itertools import combinations
@@ -19,7 +21,7 @@ def components(layout: Layout) -> Ints:
         return np.where(layout.counts > 0, 0, -1)
     if len(layout.signs) == 2:
         return layout.component
-    split = [found for sets in _graphs(layout) if (found := _split(layout, sets))]
+    split = [graph for sets in _graphs(layout) if (graph := _hidden_split(layout, sets))]
     # Where several pairs of sets fall apart, as under pair effects, that is by design.
     by_design = len(split) > 1 and all(each.kind == "single" for each in layout.sets)
     out = layout.component.copy()
@@ -35,8 +37,11 @@ def _graphs(layout: Layout) -> list[tuple[EffectSet, ...]]:
     return list(combinations(layout.sets, 2))
 
 
-def _split(layout: Layout, sets: tuple[EffectSet, ...]) -> tuple[Layout, Ints] | None:
-    """These sets alone, if the others hide that they fall apart. One inside another is no graph."""
+def _hidden_split(layout: Layout, sets: tuple[EffectSet, ...]) -> tuple[Layout, Ints] | None:
+    """The layout of these sets and their levels, if only the other sets hold them together.
+
+    Otherwise None. Two sets of which one is nested in the other form no graph, and give None too.
+    """
     graph, levels = layout.only(sets)
     first, second = graph.codes
     if graph.n_components == layout.n_components:

@@ -1,4 +1,8 @@
-"""A generalised inverse of a dense matrix that is positive semidefinite."""
+"""A generalised inverse of a dense matrix that is positive semidefinite.
+
+In goes A, of shape (levels, levels), such as D' diag(w) D. Out comes a symmetric G with A G A = A.
+Cholesky's method with pivots finds the independent levels, and G is zero for the others.
+"""
 
 from itertools import pairwise
 
@@ -21,17 +25,20 @@ def invert(matrix: Floats, weight: Floats) -> Floats:
     The matrix is overwritten. weight holds each level's own, against which rounding is judged.
     """
     blocks = _leading_blocks(matrix) if len(matrix) > SMALL else []
-    if sum(each.stop - each.start for each in blocks) > NARROW * len(matrix):
+    if sum(block.stop - block.start for block in blocks) > NARROW * len(matrix):
         return _by_blocks(matrix, weight, blocks)
     factor, order, rank, scale = _factor(matrix, weight)
     lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0] if rank else 0 * factor
-    rest = np.arange(rank, len(matrix))
-    lower[rest, rest] = 0.0
+    redundant = np.arange(rank, len(matrix))
+    lower[redundant, redundant] = 0.0
     return unpivot(lower.T, np.argsort(order), scale)
 
 
 def _factor(matrix: Floats, weight: Floats) -> tuple[Floats, Ints, int, Floats]:
-    """Cholesky's method with pivots, on the matrix scaled by the weights."""
+    """Cholesky's method with pivots, on the matrix scaled by the weights.
+
+    Returns the lower factor, the order of its levels, the rank, and each level's scale.
+    """
     scale, size = np.sqrt(reciprocal(weight)), len(matrix)
     matrix *= scale
     matrix *= scale[:, None]
@@ -39,8 +46,8 @@ def _factor(matrix: Floats, weight: Floats) -> tuple[Floats, Ints, int, Floats]:
         return np.eye(size, order="F"), np.arange(size), 0, scale
     factor, order, rank, _ = lapack.dpstrf(matrix.T, REDUNDANT, lower=True, overwrite_a=True)
     # With ones for the redundant levels the factor is inverted in place, and they stay apart.
-    rest = np.arange(rank, size)
-    factor[rest], factor[rest, rest] = 0.0, 1.0
+    redundant = np.arange(rank, size)
+    factor[redundant], factor[redundant, redundant] = 0.0, 1.0
     return factor, order - 1, rank, scale
 
 
@@ -49,10 +56,10 @@ def _leading_blocks(matrix: Floats) -> list[slice]:
     size = len(matrix)
     linked = matrix != 0
     np.fill_diagonal(linked, True)
-    first = linked.argmax(axis=1)
-    wide = np.arange(size) - first > NARROW * size
+    first_link = linked.argmax(axis=1)
+    wide = np.arange(size) - first_link > NARROW * size
     stop = int(wide.argmax()) if wide.any() else 0
-    earliest = np.minimum.accumulate(first[:stop][::-1])[::-1]
+    earliest = np.minimum.accumulate(first_link[:stop][::-1])[::-1]
     bounds = np.r_[np.flatnonzero(earliest == np.arange(stop)), stop]
     narrow = stop and np.diff(bounds).max() <= NARROW * size
     return [slice(a, b) for a, b in pairwise(bounds)] if narrow else []
@@ -68,23 +75,25 @@ def _inverse_root(matrix: Floats, weight: Floats) -> tuple[Floats, Ints]:
 
 
 def _by_blocks(matrix: Floats, weight: Floats, blocks: list[slice]) -> Floats:
-    """Eliminate the blocks first. That leaves less to invert, and the rest is fast products.
+    """Invert [[A, B], [B', C]], where A is block diagonal, by its Schur complement.
 
-    The large products use SciPy's BLAS, as LAPACK does: NumPy's threads would spin against those.
+    With S = C - B'A^- B and F = -A^- B, the inverse is [[A^- + F S^- F', F S^-], [S^- F', S^-]].
+    Only S is left to factor, and the rest is fast products. The large ones use SciPy's BLAS, as
+    LAPACK does: NumPy's threads would spin against those.
     """
     head, tail = slice(blocks[-1].stop), slice(blocks[-1].stop, None)
-    links, roots = np.empty(matrix[head, tail].shape), []
+    links, block_roots = np.empty(matrix[head, tail].shape), []
     with runtime.threaded_blas(0):
         for block in blocks:
             root, order = _inverse_root(matrix[block, block].copy(), weight[block])
-            roots.append(np.tril(root)[:, np.argsort(order)])
-            links[block] = roots[-1] @ matrix[block, tail]
-    rest = blas.dsyrk(-1.0, links.T, 1.0, matrix[tail, tail].T, lower=True).T
-    root, order = _inverse_root(rest, weight[tail])
+            block_roots.append(np.tril(root)[:, np.argsort(order)])
+            links[block] = block_roots[-1] @ matrix[block, tail]
+    complement = blas.dsyrk(-1.0, links.T, 1.0, matrix[tail, tail].T, lower=True).T
+    root, order = _inverse_root(complement, weight[tail])
     links, place = links.take(order, axis=1), np.argsort(order)
     with runtime.threaded_blas(0):
-        for block, each in zip(blocks, roots, strict=True):
-            links[block] = -each.T @ links[block]
+        for block, block_root in zip(blocks, block_roots, strict=True):
+            links[block] = -block_root.T @ links[block]
     half = blas.dtrmm(1.0, root, links.T, lower=True, overwrite_b=True)
     matrix[head, head] = _mirrored(
         blas.dsyrk(1.0, half, trans=True, lower=True), np.arange(head.stop)
@@ -94,10 +103,11 @@ def _by_blocks(matrix: Floats, weight: Floats, blocks: list[slice]) -> Floats:
     )
     matrix[head, tail], matrix[tail, head] = cross, cross.T
     matrix[tail, tail] = _mirrored(lapack.dlauum(root, lower=True, overwrite_c=True)[0], place)
-    for block, each in zip(blocks, roots, strict=True):
-        matrix[block, block] += each.T @ each
+    for block, block_root in zip(blocks, block_roots, strict=True):
+        matrix[block, block] += block_root.T @ block_root
     return matrix
 
 
 def _mirrored(lower: Floats, place: Ints) -> Floats:
+    """The symmetric matrix with this lower triangle, with its levels put back in their order."""
     return unpivot(lower.T, place, np.ones(len(place)))

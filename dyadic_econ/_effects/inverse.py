@@ -1,5 +1,7 @@
 """A generalised inverse of D'WD, written out, since leverage needs its entries.
 
+In go a Layout and the row weights W. Out come entries of D (D'WD)^- D', and solutions with D'WD.
+
 The largest set of effects is eliminated. Its levels are groups of rows, with weights d. Let k be a
 row's dummies for the other levels, and M their weighted mean in each group. With
 S = K'WK - M' diag(d) M, and two rows in the groups g and g', the entry of D (D'WD)^- D' is
@@ -27,15 +29,19 @@ LARGEST_WHOLE = 1e8  # entries up to which the inverse may be written out for th
 
 
 class Inverse:
-    """The table holds S^-, or the inverse for all levels where the groups' means are dense."""
+    """The generalised inverse, held as a table for each piece of the graph.
+
+    The table is S^-. Where M is dense, looking its entries up would be slow, so the table is
+    instead the whole inverse, for the groups and the other levels together.
+    """
 
     def __init__(self, layout: Layout, w: Floats) -> None:
         plan, self._size = direct_plan(layout), layout.size
-        tall, wide = plan.shapes[:, 2:].T.astype(float)
+        n_groups, widths = plan.shapes[:, 2:].T.astype(float)
         # The table, and three working copies of its largest piece.
         require_memory(
             f"The leverage under {len(plan.kept):,} linked effects",
-            (wide**2).sum() + 3 * wide.max() ** 2,
+            (widths**2).sum() + 3 * widths.max() ** 2,
             "It is never approximated: use a covariance without it, or fewer effects.",
         )
         self._groups = np.concatenate([each.eliminated for each in plan.blocks])
@@ -51,28 +57,26 @@ class Inverse:
         self._means = _means(group, codes, signs, w, self._inverse_weight, len(self._levels))
         gram = _gram(codes, signs, w, len(self._levels))
 
-        entries = ((tall + wide) ** 2).sum()
+        entries = ((n_groups + widths) ** 2).sum()
         lookups = layout.counts[self._groups] @ np.diff(self._means.indptr).astype(float) ** 2
-        flops = 2 * (tall * wide * (tall + wide)).sum()
-        whole = entries < LARGEST_WHOLE and flops < FLOPS_PER_LOOKUP * lookups
+        flops = 2 * (n_groups * widths * (n_groups + widths)).sum()
+        write_whole = entries < LARGEST_WHOLE and flops < FLOPS_PER_LOOKUP * lookups
         self._pieces = []
-        for groups, levels in zip(_ranges(tall), _ranges(wide), strict=True):
+        for groups, levels in zip(_ranges(n_groups), _ranges(widths), strict=True):
             means, d = self._means[groups, levels], weight[self._groups[groups]]
             parts = gram[levels, levels].toarray(), means, d, weight[self._levels[levels]]
             with runtime.threaded_blas(len(parts[0]) ** 3):
-                self._pieces.append((_invert_whole if whole else _invert_reduced)(*parts))
-        if whole:
+                self._pieces.append((_invert_whole if write_whole else _invert_reduced)(*parts))
+        if write_whole:
             self._levels = plan.levels
             codes, signs = self._places(self._levels)[layout.codes], layout.signs
             self._groups, self._inverse_weight = np.arange(0), np.zeros(0)
-            self._means, tall, wide = (
-                sparse.csr_array((0, len(self._levels))),
-                0 * tall,
-                tall + wide,
-            )
-        self._lay_out(codes, signs, group, wide.astype(np.intp), layout.rows)
+            self._means = sparse.csr_array((0, len(self._levels)))
+            widths = n_groups + widths  # the groups have joined the table
+        self._lay_out(codes, signs, group, widths.astype(np.intp), layout.rows)
 
     def _places(self, levels: Ints) -> Ints:
+        """For each level of the layout, its position among these levels."""
         place = np.zeros(self._size, dtype=np.intp)
         place[levels] = np.arange(len(levels))
         return place
@@ -96,7 +100,7 @@ class Inverse:
         )
 
     def among(self, blocks: Ints) -> Floats:
-        """For blocks of m rows, one to a column, the m x m entries of D (D'WD)^- D' for each."""
+        """The entries of D (D'WD)^- D' within blocks of m rows: (m, blocks) to (m, m, blocks)."""
         return self._entries.among(np.ascontiguousarray(blocks))
 
     def solve(self, totals: Floats) -> Floats:
@@ -111,12 +115,14 @@ class Inverse:
 
 
 def _ranges(sizes: Floats | list[int]) -> list[slice]:
+    """Consecutive slices of these sizes."""
     return [slice(int(a), int(b)) for a, b in pairwise(np.r_[0, np.cumsum(sizes)])]
 
 
 def _means(
     group: Ints, codes: Ints, signs: Floats, w: Floats, inverse_weight: Floats, levels: int
 ) -> sparse.csr_array:
+    """M, of shape (groups, levels)."""
     shape = len(inverse_weight), levels
     if not len(group):
         return sparse.csr_array(shape)
@@ -125,7 +131,7 @@ def _means(
 
 
 def _gram(codes: Ints, signs: Floats, w: Floats, levels: int) -> sparse.csr_array:
-    """K'WK."""
+    """K'WK, of shape (levels, levels)."""
     diagonal = sum((np.bincount(each, w, levels) for each in codes), np.zeros(levels))
     out = sparse.diags_array(diagonal, shape=(levels, levels), format="csr")
     for t, u in zip(*np.triu_indices(len(signs), 1), strict=True):
@@ -135,6 +141,7 @@ def _gram(codes: Ints, signs: Floats, w: Floats, levels: int) -> sparse.csr_arra
 
 
 def _invert_reduced(gram: Floats, means: sparse.csr_array, d: Floats, weight: Floats) -> Floats:
+    """S^-, given K'WK, M and d. gram is overwritten."""
     subtract_squares(means, d, gram)
     return invert(gram, weight)
 
@@ -144,9 +151,9 @@ def _invert_whole(gram: Floats, means: sparse.csr_array, d: Floats, weight: Floa
     dense = means.toarray()
     rooted = dense * np.sqrt(d)[:, None]
     inverse = invert(gram - rooted.T @ rooted, weight)
-    out, tall = np.empty((len(d) + len(inverse),) * 2), len(d)
-    cross = np.matmul(dense, -inverse, out=out[:tall, tall:])
-    out[tall:, :tall], out[tall:, tall:] = cross.T, inverse
-    np.matmul(cross, -dense.T, out=out[:tall, :tall])
-    out[np.diag_indices(tall)] += reciprocal(d)
+    out, n_groups = np.empty((len(d) + len(inverse),) * 2), len(d)
+    cross = np.matmul(dense, -inverse, out=out[:n_groups, n_groups:])
+    out[n_groups:, :n_groups], out[n_groups:, n_groups:] = cross.T, inverse
+    np.matmul(cross, -dense.T, out=out[:n_groups, :n_groups])
+    out[np.diag_indices(n_groups)] += reciprocal(d)
     return out

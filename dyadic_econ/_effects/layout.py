@@ -1,4 +1,11 @@
-"""Which effects each row carries."""
+"""Which effects each row carries, and products with the matrix D of their dummies.
+
+In go integer codes. Out come D @ effects and D' @ values, each in one pass over the rows.
+
+A set is one term's effects, and a level is one effect, which is a column of D. A slot is one of a
+row's nonzero entries. A "single" set, such as the senders, takes one slot. A "node" set adds the
+effects of a row's two ends, and a "versus" set subtracts them, so each takes two.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -42,10 +49,10 @@ class Layout:
     """
 
     def __init__(self, codes: Ints, sets: Sequence[EffectSet]) -> None:
-        self.codes = codes
+        self.codes = codes  # (slots, rows)
         self.sets = tuple(sets)
         self.signs = np.array([sign for each in sets for sign in SIGNS[each.kind]])
-        self.size = sum(each.size for each in sets)
+        self.size = sum(each.size for each in sets)  # the number of levels
         self.rows = codes.shape[1]
         self.memo: dict[str, Any] = {}  # what other modules derive from the layout alone
 
@@ -74,6 +81,7 @@ class Layout:
         return cls(out, sets)
 
     def take(self, rows: Ints) -> "Layout":
+        """The layout of these rows, with the levels numbered as they are here."""
         return Layout(self.codes.take(rows, axis=1), self.sets)
 
     def only(self, sets: Sequence[EffectSet]) -> tuple["Layout", Ints]:
@@ -88,23 +96,28 @@ class Layout:
 
     @property
     def is_two_way(self) -> bool:
+        """Whether there are just two single sets, such as senders and receivers."""
         return [each.kind for each in self.sets] == ["single", "single"]
 
     def threads(self) -> int:
+        """The number of threads for a sum by level."""
         # Each thread sums into its own copy of the levels, which must stay cheap to add up.
         return runtime.threads(self.rows if self.size < self.rows // 4 else self.rows // 100)
 
     def spread(self, effects: Floats, onto: Floats | None = None) -> Floats:
-        """Return D effects, or add it to an array in place."""
+        """Return D @ effects, or add it to onto in place: (levels, ...) to (rows, ...)."""
         out = np.zeros((self.rows, *effects.shape[1:])) if onto is None else onto
-        arrays = np.ascontiguousarray(_matrix(effects)), _matrix(out)
+        arrays = np.ascontiguousarray(_as_columns(effects)), _as_columns(out)
         sums.gather(self.codes, self.signs, *arrays, runtime.avx2, runtime.threads(self.rows))
         return out
 
     def total(self, values: Floats, signed: bool = True, slots: slice = slice(None)) -> Floats:
-        """Return D'values, or the sums by level with every sign taken as positive."""
+        """Return D' @ values, the sums by level: (rows, ...) to (levels, ...).
+
+        Without signed, every sign counts as positive. slots limits the sums to some of the slots.
+        """
         codes, signs = self.codes[slots], (self.signs if signed else np.abs(self.signs))[slots]
-        matrix = np.ascontiguousarray(_matrix(values))
+        matrix = np.ascontiguousarray(_as_columns(values))
         out = sums.scatter(codes, signs, self.size, matrix, runtime.avx2, self.threads())
         return out[:, 0] if values.ndim == 1 else out
 
@@ -116,14 +129,20 @@ class Layout:
     def advance(
         self, z: Floats, slopes: Floats, effects: Floats, eta: Floats
     ) -> tuple[Floats, Floats, float, float]:
-        """Return that index as a change, eta plus it, and the largest size of it and of eta."""
+        """Move the index eta by change = z @ slopes + D @ effects.
+
+        Returns change, eta + change, the largest |change|, and the largest |eta| before the move.
+        """
         arrays = np.ascontiguousarray(effects), z, slopes, np.ascontiguousarray(eta)
         return sums.advance(
             self.codes, self.signs, *arrays, runtime.avx2, runtime.threads(self.rows)
         )
 
     def moments(self, z: Floats, w: Floats, s: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return D'[diag(w) z, s], z' diag(w) z and z's."""
+        """The sums that a weighted regression needs, in one pass over z of shape (rows, k).
+
+        Returns D'[diag(w) z, s] (levels, k + 1), z' diag(w) z (k, k) and z's (k,).
+        """
         return sums.moments(
             self.codes, self.signs, self.size, z, w, s, runtime.avx2, self.threads()
         )
@@ -141,9 +160,10 @@ class Layout:
         return rows
 
     def to_sparse(self) -> sparse.csr_array:
-        slots = len(self.signs)
-        parts = np.tile(self.signs, self.rows), self.codes.T.flatten(), np.arange(self.rows + 1)
-        return sparse.csr_array((*parts[:2], parts[2] * slots), shape=(self.rows, self.size))
+        """Write D out, with shape (rows, levels)."""
+        entries, columns = np.tile(self.signs, self.rows), self.codes.T.flatten()
+        row_starts = np.arange(self.rows + 1) * len(self.signs)
+        return sparse.csr_array((entries, columns, row_starts), shape=(self.rows, self.size))
 
     @cached_property
     def counts(self) -> Ints:
@@ -162,5 +182,5 @@ class Layout:
         return int(self.component.max(initial=-1)) + 1
 
 
-def _matrix(values: Floats) -> Floats:
+def _as_columns(values: Floats) -> Floats:
     return values[:, None] if values.ndim == 1 else values

@@ -2,6 +2,8 @@
 
 A piece's rows then stay in cache, it stops iterating when it has converged, and threads can share
 the pieces.
+
+In goes a Layout, and out comes a Solver (see projection.py) that joins the pieces' solutions.
 """
 
 from typing import NamedTuple
@@ -29,16 +31,16 @@ def split(layout: Layout) -> list[Piece]:
     used = np.flatnonzero(layout.counts)
     component, slots = layout.component[used], len(layout.signs)
     sizes = np.bincount(component, layout.counts[used]).astype(np.intp) // slots
-    _, number = np.unique((np.cumsum(sizes) - sizes // 2) // PIECE, return_inverse=True)
-    if not number.any():
+    _, piece_of_component = np.unique((np.cumsum(sizes) - sizes // 2) // PIECE, return_inverse=True)
+    if not piece_of_component.any():
         return [Piece(slice(None), np.arange(layout.size), IterativePlan(layout))]
 
-    owner, place = np.zeros((2, layout.size), dtype=np.intp)
-    owner[used] = number[component]
-    bounds = np.r_[0, np.bincount(number, sizes).cumsum()].astype(np.intp)
-    rows = np.split(sums.sort(owner.take(layout.codes[0]), bounds), bounds[1:-1])
-    ordered = used[np.argsort(owner[used], kind="stable")]
-    levels = np.split(ordered, np.bincount(owner[used]).cumsum()[:-1])
+    piece_of_level, place = np.zeros((2, layout.size), dtype=np.intp)
+    piece_of_level[used] = piece_of_component[component]
+    bounds = np.r_[0, np.bincount(piece_of_component, sizes).cumsum()].astype(np.intp)
+    rows = np.split(sums.sort(piece_of_level.take(layout.codes[0]), bounds), bounds[1:-1])
+    ordered = used[np.argsort(piece_of_level[used], kind="stable")]
+    levels = np.split(ordered, np.bincount(piece_of_level[used]).cumsum()[:-1])
 
     def piece(rows: Ints, levels: Ints) -> Piece:
         place[levels] = np.arange(len(levels))
@@ -61,16 +63,16 @@ class PiecewiseSolver:
     def __init__(self, pieces: list[Piece], w: Floats, like: "PiecewiseSolver | None") -> None:
         def prepare(number: int) -> tuple[Ints, IterativeSolver]:
             rows, levels, plan = pieces[number]
-            return levels, IterativeSolver(plan, w[rows], like._parts[number][1] if like else None)
+            return levels, IterativeSolver(plan, w[rows], like.parts[number][1] if like else None)
 
         self._rows = len(w)
-        self._parts: list[tuple[Ints, IterativeSolver]] = runtime.share(
+        self.parts: list[tuple[Ints, IterativeSolver]] = runtime.share(
             prepare, range(len(pieces)), len(w)
         )
 
     @property
     def failed(self) -> bool:
-        return any(solver.failed for _, solver in self._parts)
+        return any(solver.failed for _, solver in self.parts)
 
     def solve(self, totals: Floats, rtol: float = 0.0) -> Floats:
         out = np.zeros(totals.shape)
@@ -79,5 +81,5 @@ class PiecewiseSolver:
             levels, solver = part
             out[levels] = solver.solve(totals.take(levels, axis=0), rtol)
 
-        runtime.share(solve_one, self._parts, self._rows)
+        runtime.share(solve_one, self.parts, self._rows)
         return out

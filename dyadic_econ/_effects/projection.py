@@ -1,4 +1,13 @@
-"""The one interface to weighted projection on the effects."""
+"""The one interface to weighted projection on the effects.
+
+In go a Layout and row weights w. Out comes a Solver for the normal equations
+
+    D' diag(w) D a = totals,
+
+where a and totals have shape (levels, columns). With totals = D'(w * v), D a is the weighted fit of
+v on the effects. D seldom has full rank, so a is one solution of many, but D a is unique. The
+solver is exact where that is cheap, and iterative otherwise.
+"""
 
 from typing import Protocol
 
@@ -40,7 +49,11 @@ def factor(layout: Layout, w: Floats, like: Solver | None = None) -> Solver:
 
 
 def solve_scaled(solver: Solver, totals: Floats, weight: Floats) -> Floats:
-    """Solve for totals in any units, given each level's weight."""
+    """Solve for totals in any units, given each level's weight.
+
+    An iterative solver has an absolute tolerance, so each column is first scaled to give effects of
+    about one.
+    """
     if solver.exact:
         return solver.solve(totals)
     size = np.abs(totals).sum(axis=0) / weight.sum()

@@ -1,4 +1,9 @@
-"""Combinations of effects that change no row: the null space of D."""
+"""Combinations of effects that change no row: the null space of D.
+
+In goes a Layout. Out come vectors v with D v = 0, their number, and effects normalised along them.
+For example, adding one to every sender and taking one from every receiver changes nothing. With
+more than two levels in a row, only the vectors that one or two sets reveal are found.
+"""
 
 from itertools import combinations
 
@@ -12,6 +17,7 @@ from dyadic_econ._kernels import sums
 from dyadic_econ._util.typing import Floats, Ints
 
 MAX_VECTORS = 1_000  # the most null vectors whose rank is found by a dense decomposition
+RIDGE = 1e-9  # small enough that three passes remove its effect
 
 
 def is_graph(layout: Layout) -> bool:
@@ -47,7 +53,8 @@ def heaviest(layout: Layout, weight: Floats, among: Ints) -> Ints:
     return among[np.diff(layout.component[among], prepend=-1) > 0]
 
 
-def _revealed(layout: Layout, sets: tuple[EffectSet, ...]) -> sparse.csc_array:
+def _null_vectors_of(layout: Layout, sets: tuple[EffectSet, ...]) -> sparse.csc_array:
+    """The null vectors that these sets have on their own, one for each component with any."""
     whole = len(sets) == len(layout.sets)
     part, levels = (layout, np.arange(layout.size)) if whole else layout.only(sets)
     vector = graph_null(part)
@@ -56,36 +63,41 @@ def _revealed(layout: Layout, sets: tuple[EffectSet, ...]) -> sparse.csc_array:
     return sparse.csc_array((vector[used], (levels[used], column)), (layout.size, len(labels)))
 
 
-def _pieces(layout: Layout) -> dict[tuple[int, ...], sparse.csc_array]:
+def _null_vectors_by_sets(layout: Layout) -> dict[tuple[int, ...], sparse.csc_array]:
     """The null vectors of each set alone, and of each pair of sets."""
     if "pieces" not in layout.memo:
         numbers = range(len(layout.sets))
         groups: list[tuple[int, ...]] = [(a,) for a in numbers if layout.sets[a].kind != "single"]
         layout.memo["pieces"] = {
-            group: _revealed(layout, tuple(layout.sets[a] for a in group))
+            group: _null_vectors_of(layout, tuple(layout.sets[a] for a in group))
             for group in [*groups, *combinations(numbers, 2)]
         }
     return layout.memo["pieces"]
 
 
-def _vectors(layout: Layout) -> sparse.csc_array:
-    return sparse.hstack([sparse.csc_array((layout.size, 0)), *_pieces(layout).values()], "csc")
+def _null_vectors(layout: Layout) -> sparse.csc_array:
+    """All the revealed null vectors, of shape (levels, vectors). They may be dependent."""
+    return sparse.hstack(
+        [sparse.csc_array((layout.size, 0)), *_null_vectors_by_sets(layout).values()], "csc"
+    )
 
 
 def revealed_redundancies(layout: Layout) -> int:
     """Count independent redundancies: all of them for a graph, and otherwise a lower bound."""
     if is_graph(layout):
         return len(heaviest(layout, np.zeros(layout.size), np.arange(layout.size)))
-    vectors = _vectors(layout)
+    vectors = _null_vectors(layout)
     if vectors.shape[1] <= MAX_VECTORS:
         gram = (vectors.T @ vectors).toarray()
         return int(np.linalg.matrix_rank(gram, hermitian=True)) if len(gram) else 0
     # Along a tree of sets, each new set's redundancies are independent of the earlier ones.
     links = np.zeros((len(layout.sets),) * 2)
-    for group, piece in _pieces(layout).items():
+    for group, piece in _null_vectors_by_sets(layout).items():
         links[group[0], group[-1]] = -piece.shape[1]
-    own = sum(links[a, a] for a, each in enumerate(layout.sets) if each.kind == "versus")
-    return int(-minimum_spanning_tree(np.triu(links, 1)).sum() - own)
+    within_contests = sum(
+        links[a, a] for a, each in enumerate(layout.sets) if each.kind == "versus"
+    )
+    return int(-minimum_spanning_tree(np.triu(links, 1)).sum() - within_contests)
 
 
 def normalise(layout: Layout, effects: Floats) -> Floats:
@@ -93,12 +105,12 @@ def normalise(layout: Layout, effects: Floats) -> Floats:
 
     This gives equal sums to sender and receiver effects, and a zero sum to contest effects.
     """
-    vectors = _vectors(layout)
+    vectors = _null_vectors(layout)
     if vectors.shape[1] == 0:
         return effects
     gram = (vectors.T @ vectors).tocsc()
     # The vectors may repeat each other. A small ridge allows that, and repetition undoes it.
-    factor = splu((gram + sparse.diags_array(1e-9 * gram.diagonal())).tocsc())
+    factor = splu((gram + sparse.diags_array(RIDGE * gram.diagonal())).tocsc())
     for _ in range(3):
         effects = effects - vectors @ factor.solve(vectors.T @ effects)
     return effects

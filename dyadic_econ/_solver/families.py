@@ -1,4 +1,11 @@
-"""What the solver needs of a likelihood, and the four that are compiled."""
+"""What the solver needs of a likelihood, and the four likelihoods that are compiled.
+
+In go the outcome y, the weights and the index eta, each of shape (rows,). Out come each row's mean
+mu, score s = dl / d eta and information w = -d2l / d eta2, where l is its weighted log-likelihood.
+
+To add a family, subclass Family and write evaluate, by_row, guess and mean. normal.py is an
+example.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -17,7 +24,7 @@ THIRD_STEP = 1e-3  # for a third derivative; a smaller one would magnify the sec
 
 
 class RowLikelihood(NamedTuple):
-    """A likelihood at one index."""
+    """The log-likelihood at one index, and its derivatives. Each array has shape (rows,)."""
 
     mean: Floats
     score: Floats  # s: the derivative of each row's log-likelihood in its index
@@ -33,13 +40,18 @@ class RowLikelihood(NamedTuple):
         size = float(weights @ np.abs(terms))
         return cls(mean, weights * s, weights * w, float(weights @ terms), ROUNDING * size)
 
+    def with_information_at_least(self, floor: Floats) -> "RowLikelihood":
+        """A copy in which each row's information is raised to its floor."""
+        information = np.maximum(self.information, floor)
+        return RowLikelihood(self.mean, self.score, information, self.loglike, self.rounding)
+
 
 class ExtraDerivatives(NamedTuple):
     """A likelihood's derivatives in its extra parameters, at a fixed index."""
 
     score: Floats  # (rows, extras): dl / d extra
     cross: Floats  # (rows, extras): d2l / (d extra d index)
-    information: Floats  # extras x extras, summed over the rows
+    information: Floats  # (extras, extras): -d2l / d extra2, summed over the rows
 
 
 class Family(ABC):
@@ -66,6 +78,7 @@ class Family(ABC):
         """Evaluate every row, with the expected information or the observed one."""
 
     def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
+        """The weighted derivatives in the extra parameters, of which most families have none."""
         return ExtraDerivatives(np.zeros((len(y), 0)), np.zeros((len(y), 0)), np.zeros((0, 0)))
 
     def extra_steps(self) -> Floats:
@@ -91,7 +104,7 @@ class Family(ABC):
         return
 
     def adjustment_weights(self, y: Floats, weights: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        """The information that bias corrections use, and its derivative in the index."""
+        """Return the information w that bias corrections use, and dw / d eta."""
         step = THIRD_STEP * self.unit(y)
         w, above, below = (
             self.evaluate(y, weights, eta + h, True).information for h in (0.0, step, -step)
@@ -115,11 +128,11 @@ class Family(ABC):
         raise NotImplementedError
 
     def bend(self, eta: Floats) -> Floats:
-        """The mean's second derivative over its first."""
+        """Return mu'' / mu', where the primes are derivatives of the mean in the index."""
         return np.zeros(len(eta))
 
     def information_slope(self, eta: Floats) -> Floats:
-        """The derivative of the log of the expected information."""
+        """Return d log(w) / d eta, for the expected information w."""
         return self.bend(eta)  # true of canonical links
 
     def allows(self, eta: Floats) -> Mask:
@@ -132,7 +145,7 @@ class Family(ABC):
 
     @abstractmethod
     def guess(self, y: Floats) -> Floats:
-        """A rough index for each row."""
+        """A rough index for each row, from its outcome alone, with which to start a search."""
 
     @abstractmethod
     def mean(self, eta: Floats, order: int = 0) -> Floats:
@@ -164,6 +177,8 @@ class Compiled(Family):
 
 
 class IdentityLink(Family):
+    """A family whose mean is the index, so that the index has the outcome's units."""
+
     def unit(self, y: Floats) -> float:
         return float(max(y.std(), 1e-6 * np.abs(y).max())) or 1.0
 
@@ -175,6 +190,8 @@ class IdentityLink(Family):
 
 
 class LogLink(Family):
+    """A family whose mean is exp(eta). An outcome of zero is at the mean's lower bound."""
+
     is_log = True
 
     def bound_direction(self, y: Floats) -> Floats:
@@ -192,15 +209,17 @@ class LogLink(Family):
 
 @saved("gaussian family")
 class Gaussian(IdentityLink, Compiled):
+    """Least squares: l = -(y - eta)**2 / 2. The whole log-likelihood profiles out the variance."""
+
     name, code, linear = "ols", 0, True
     canonical = True
 
     def total(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> float:
         n, loglike = kinds.nobs(len(y)), super().total(y, weights, eta, kinds)
         with np.errstate(divide="ignore"):  # the variance is concentrated out
-            spread = np.log(-4 * np.pi * loglike / n)
-        precision = np.average(np.log(kinds.per_copy(weights)), weights=kinds.copies)
-        return float(0.5 * n * (precision - spread - 1))
+            log_variance = np.log(-4 * np.pi * loglike / n)
+        mean_log_precision = np.average(np.log(kinds.per_copy(weights)), weights=kinds.copies)
+        return float(0.5 * n * (mean_log_precision - log_variance - 1))
 
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
         squares = weights * (y - eta) ** 2
@@ -210,6 +229,8 @@ class Gaussian(IdentityLink, Compiled):
 
 
 class Binary(Family):
+    """A family whose mean is a probability: l = y log(mu) + (1 - y) log(1 - mu)."""
+
     binary = True
     reach: float  # the index that a first guess gives to a success
 
@@ -225,6 +246,8 @@ class Binary(Family):
 
 @saved("logit family")
 class Logit(Binary, Compiled):
+    """The binary family with mu = 1 / (1 + exp(-eta))."""
+
     name, code, reach = "logit", 1, 2.5
     canonical = True
 
@@ -241,14 +264,18 @@ class Logit(Binary, Compiled):
 
 @saved("probit family")
 class Probit(Binary, Compiled):
+    """The binary family whose mu is the normal distribution function of eta."""
+
     name, code, reach = "probit", 2, 1.5
 
     def bend(self, eta: Floats) -> Floats:
         return -eta
 
     def information_slope(self, eta: Floats) -> Floats:
-        below, above = (np.sqrt(2 / np.pi) / special.erfcx(t / np.sqrt(2)) for t in (-eta, eta))
-        return above - below - 2 * eta
+        success_hazard, failure_hazard = (
+            np.sqrt(2 / np.pi) / special.erfcx(t / np.sqrt(2)) for t in (-eta, eta)
+        )
+        return failure_hazard - success_hazard - 2 * eta
 
     def mean(self, eta: Floats, order: int = 0) -> Floats:
         if order == 0:
@@ -259,6 +286,8 @@ class Probit(Binary, Compiled):
 
 @saved("poisson family")
 class Poisson(LogLink, Compiled):
+    """Poisson pseudo-likelihood: l = y eta - exp(eta), for any outcome that is not negative."""
+
     name, code = "ppml", 3
     canonical = True
 

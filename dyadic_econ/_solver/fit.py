@@ -1,4 +1,12 @@
-"""Maximum likelihood with absorbed effects, from raw rows to a fit that exists."""
+"""Maximum likelihood with absorbed effects, from raw rows to an estimate that exists.
+
+In goes a Problem. Out comes a Fit, with a record of each row and column that was dropped.
+
+- Cheap checks drop the rows that one effect or one regressor predicts perfectly (pruning.py).
+- Newton's method runs (newton.py). If it converges, no separated row is left.
+- If it drifts, the separated rows are found and dropped (separation.py), and it runs again.
+- Any extra parameters are then estimated (extras.py).
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,12 +36,12 @@ WILD = 30.0  # a guess with an index beyond this may be worse than none
 class Fit:
     """The estimates, with the rows and columns that they rest on."""
 
-    whole: Problem
-    rows: Ints
-    status: Ints  # for each row of the whole problem, why it was dropped
-    limits: list[Coefficients] = field(repr=False)
-    columns: Ints
-    omitted: dict[int, str]
+    whole: Problem  # with every row and column
+    rows: Ints  # (rows kept,): their places in whole
+    status: Ints  # (all rows,): KEPT, NO_VARIATION or SEPARATED
+    limits: list[Coefficients] = field(repr=False)  # the directions that separate dropped rows
+    columns: Ints  # (slopes,): the columns of x that were kept
+    omitted: dict[int, str]  # for each other column, "absorbed", "collinear" or "separated"
     point: Point
     converged: bool
     iterations: int
@@ -45,14 +53,14 @@ class Fit:
 
     @cached_property
     def local(self) -> Local:
-        """The expected information at the estimates."""
+        """The likelihood around the estimates, in the slopes, with the expected information."""
         problem = self.problem
         basis = problem.squares().basis
         return Local.at(problem, self.point, basis)
 
     @cached_property
     def joint(self) -> Local:
-        """The same for all of the parameters, if the family has more than the slopes."""
+        """The likelihood around the estimates, in the slopes and then any extra parameters."""
         whole = joint(self.local)
         return whole if self.converged else away_from_maximum(whole)
 
@@ -71,12 +79,16 @@ class Fit:
 def fit_absorbed(
     whole: Problem, guess: Floats | None = None, tol: float = TOL, maxiter: int = MAXITER
 ) -> Fit:
-    """Drop the rows and columns that have no finite estimate, and fit the rest."""
+    """Drop the rows and columns that have no finite estimate, and fit the rest.
+
+    guess is a starting index for every row, of shape (rows,).
+    """
     in_rounds = whole.family.extra_names or whole.family.numerical
-    final, tol = min(tol, LOOSEST_TOL), LOOSEST_TOL if in_rounds else min(tol, LOOSEST_TOL)
+    final_tol = min(tol, LOOSEST_TOL)
+    tol = LOOSEST_TOL if in_rounds else final_tol  # refine finishes a rough first search
     sample = Sample.whole(whole)
     sample.prune()
-    omitted, outcome = _search(sample, guess, tol, maxiter, True)
+    omitted, outcome = _search(sample, guess, tol, maxiter, watch=True)
     spent = 0
     if not outcome.converged:
         separated = find_separated(sample.problem, outcome)
@@ -88,10 +100,10 @@ def fit_absorbed(
                 guess[sample.rows] = outcome.local.point.eta
         if separated:
             sample.drop(separated[0], SEPARATED, separated[1])
-        omitted, outcome = _search(sample, guess, tol, maxiter - spent, False)
+        omitted, outcome = _search(sample, guess, tol, maxiter - spent, watch=False)
 
     if in_rounds and outcome.converged:
-        outcome = refine(outcome, final, maxiter)
+        outcome = refine(outcome, final_tol, maxiter)
         sample.problem = outcome.local.problem
         family = sample.problem.family
         # A family that holds values by row needs them for the dropped rows too.
@@ -103,8 +115,9 @@ def fit_absorbed(
         kept.family.check(kept.y, kept.weights, outcome.local.point.eta, True)
 
     if omitted and len(sample.rows) < len(whole.y):
-        before = whole.squares().omitted
-        omitted = {column: before.get(column, "separated") for column in omitted}
+        # A column that only the dropped rows identified is reported as separated.
+        omitted_on_all_rows = whole.squares().omitted
+        omitted = {column: omitted_on_all_rows.get(column, "separated") for column in omitted}
     return _assemble(whole, sample, omitted, outcome, spent)
 
 
@@ -119,12 +132,15 @@ def fit_near(
     sample.prune()
     if len(sample.rows) == 0 or SEPARATED in sample.status or whole.family.extra_names:
         return None
-    near = basis.take(sample.rows)
-    start = start._replace(eta=start.eta[sample.rows])
+    kept_basis = basis.take(sample.rows)
+    start = start.take(sample.rows)
     tol, maxiter = min(tol, LOOSEST_TOL), min(maxiter, NEAR_STEPS)
-    outcome = maximise(sample.problem, start, near, tol, maxiter, watch=True)
-    least = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
-    if outcome.converged and least > LEAST_INFORMATION * outcome.local.rows.information.sum():
+    outcome = maximise(sample.problem, start, kept_basis, tol, maxiter, watch=True)
+    least_eigenvalue = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
+    if (
+        outcome.converged
+        and least_eigenvalue > LEAST_INFORMATION * outcome.local.rows.information.sum()
+    ):
         return _assemble(whole, sample, omitted, outcome, 0)
     return None
 
@@ -132,6 +148,7 @@ def fit_near(
 def _assemble(
     whole: Problem, sample: Sample, omitted: dict[int, str], outcome: Outcome, spent: int
 ) -> Fit:
+    """Make the Fit. spent counts the iterations of any earlier search."""
     local = expected(outcome.local)
     fit = Fit(
         whole,
@@ -151,6 +168,10 @@ def _assemble(
 def _search(
     sample: Sample, guess: Floats | None, tol: float, maxiter: int, watch: bool
 ) -> tuple[dict[int, str], Outcome]:
+    """Omit the columns that these rows do not identify, and run Newton's method.
+
+    With watch it stops at the first sign of separation. Without, the separated rows must be gone.
+    """
     problem = sample.problem
     if len(sample.rows) == 0:
         raise EstimationError(
@@ -166,6 +187,7 @@ def _search(
 
 
 def _start(problem: Problem, squares: LeastSquares, guess: Floats | None) -> Point:
+    """A starting point near the guess, or a safer one if the likelihood is poor there."""
     start = starting_point(problem, squares, guess)
     if guess is not None and np.abs(start.eta).max() > WILD:
         starts = start, starting_point(problem, squares)

@@ -1,4 +1,12 @@
-"""A point in the parameters, and the likelihood around it."""
+"""A point in the parameters, and the quadratic approximation to the likelihood around it.
+
+In go a Problem and a Point. Out come the information on the slopes and each row's influence,
+
+    H = sum(w x~ x~'),    psi = H^-1 x~ s,
+
+where x~ is what is left of x after a regression on D weighted by w. The sums are taken in the
+well-scaled columns z = x~ @ basis.transform, and are then turned back into the units of beta.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,21 +21,25 @@ from dyadic_econ._solver.families import RowLikelihood
 from dyadic_econ._solver.problem import Coefficients, Problem
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats
+from dyadic_econ._util.typing import Floats, Ints
 
 
 @saved("point")
 class Point(NamedTuple):
     """Slopes for the identified columns, effects, and the index that they give."""
 
-    beta: Floats
-    alpha: Floats
-    eta: Floats
+    beta: Floats  # (slopes,)
+    alpha: Floats  # (levels,)
+    eta: Floats  # (rows,), with the offset
 
     def moved(self, basis: Basis, slopes: Floats, effects: Floats, eta: Floats) -> "Point":
-        """Add a step, given in the basis's terms, that leads to this index."""
+        """Add a step of z @ slopes + D @ effects. eta is the index at its end."""
         beta = self.beta + basis.transform @ slopes if len(slopes) else self.beta
         return Point(beta, self.alpha + effects - basis.loadings @ slopes, eta)
+
+    def take(self, rows: Ints) -> "Point":
+        """The same coefficients, with the index of these rows only."""
+        return Point(self.beta, self.alpha, self.eta[rows])
 
 
 @dataclass
@@ -38,15 +50,15 @@ class Local:
     point: Point
     rows: RowLikelihood
     basis: Basis
-    solver: Solver
-    information: Floats  # z' diag(w) z
-    # The next two are rows x the basis's columns, and None for an ordinary likelihood.
+    solver: Solver  # solves with D' diag(w) D
+    information: Floats  # (params, params): z' diag(w) z, which is H in the basis
+    # The next two have shape (rows, params), and None for an ordinary likelihood.
     own: Floats | None = None  # the scores that do not pass through the index
     beyond: Floats | None = None  # how the index moves with the parameters, less z
 
     @classmethod
     def at(cls, problem: Problem, point: Point, basis: Basis, observed: bool = False) -> "Local":
-        """Project the basis, in place, for this point."""
+        """Evaluate the likelihood at a point. The basis is made orthogonal to D, in place."""
         rows = problem.evaluate(point.eta, observed)
         solver = factor(problem.layout, rows.information)
         information = basis.project(problem.layout, solver, rows.information).information
@@ -59,21 +71,24 @@ class Local:
         return Local.at(self.problem, self.point, self.basis.copy(), observed=True)
 
     def solve(self, totals: Floats) -> Floats:
-        """Return the change in beta that answers totals of the form z'v."""
+        """Return H^-1 x~'v, a change in the parameters, given the totals z'v of any v."""
         return self.basis.transform @ solve_positive(self.information, totals)
 
     def slopes_per_score(self) -> Floats:
-        """How the slopes answer to each row's score."""
-        return self._answer(self.basis.z)
+        """Return H^-1 x~ for each row, of shape (rows, params)."""
+        return self._times_inverse_information(self.basis.z)
 
     def influence(self) -> Floats:
-        out = self._answer(self.basis.z, self.rows.score)
-        return out if self.own is None else out + self._answer(self.own)
+        """Return psi, of shape (rows, params). Its sum is the estimate's error, to first order."""
+        out = self._times_inverse_information(self.basis.z, self.rows.score)
+        return out if self.own is None else out + self._times_inverse_information(self.own)
 
-    def _answer(self, scores: Floats, scale: Floats | None = None) -> Floats:
+    def _times_inverse_information(self, scores: Floats, scale: Floats | None = None) -> Floats:
+        """Apply solve to each row of a (rows, params) array, and multiply that row by its scale."""
         return times(scores, self.solve(np.eye(len(self.information))).T, scale)
 
     def scores(self) -> Scores:
+        """Gather what a covariance needs."""
         problem, rows = self.problem, self.rows
         # The observed information of a likelihood that is not concave can be negative in a row.
         w = rows.information if problem.family.concave else np.maximum(rows.information, 0.0)
@@ -85,10 +100,14 @@ class Local:
             return scores
         span = self.basis.z[:, : len(self.point.beta)]
         return replace(
-            scores, own=self._answer(self.own), copies=problem.weighting.copies, span=span
+            scores,
+            own=self._times_inverse_information(self.own),
+            copies=problem.weighting.copies,
+            span=span,
         )
 
     def inverse_information(self) -> Floats:
+        """Return H^-1, of shape (params, params), which is the bread of a sandwich."""
         return self.solve(self.basis.transform.T)
 
     def in_beta(self, totals: Floats) -> Floats:
@@ -101,10 +120,11 @@ class Local:
         return float(rows.score**2 @ reciprocal(rows.information) / df) if df > 0 else np.nan
 
     def gradient(self) -> Floats:
+        """The gradient of the log-likelihood in the parameters, with the effects profiled out."""
         return self.in_beta(self.totals())
 
     def totals(self) -> Floats:
-        """The gradient in the basis's terms."""
+        """The same gradient in the basis: z's, plus any scores outside the index."""
         return self.rows.score @ self.basis.z + (0.0 if self.own is None else self.own.sum(axis=0))
 
     def padded(self, values: Floats) -> Floats:
@@ -117,6 +137,7 @@ class Local:
         return np.r_[self.point.beta, self.problem.family.extras]
 
     def curvature(self) -> Floats:
+        """Return H, of shape (params, params), in the units of the parameters."""
         return self.in_beta(self.in_beta(self.information).T)
 
     def shifted(self, beta: Floats) -> Point:
@@ -127,33 +148,37 @@ class Local:
 
 
 def joint(local: Local) -> Local:
-    """The likelihood in the slopes and then the family's extra parameters.
+    """Widen the approximation from the slopes to the slopes and then the extra parameters.
 
-    An extra parameter is a regressor of zeros that has a score of its own. Its column in the basis
-    is how the index moves when the effects follow it.
+    Let c = d2l / (d eta d extra), and let p be the weighted projection of c / w on D, which says
+    how the index moves when the effects follow the extra parameter. Then
+
+        score                 dl / d extra + p s
+        H[beta, extra]        -sum(x~ c)
+        H[extra, extra]       -sum(d2l / d extra2) - sum(p c)
+
+    So an extra parameter enters the basis as the column p, and has a score of its own as well.
     """
     problem, rows, basis = local.problem, local.rows, local.basis
     if not problem.family.extra_names:
         return local
-    layout, in_extras = (
-        problem.layout,
-        problem.family.extra_derivatives(problem.y, problem.weights, local.point.eta),
-    )
-    moves = solve_scaled(
+    layout = problem.layout
+    in_extras = problem.family.extra_derivatives(problem.y, problem.weights, local.point.eta)
+    effects_per_extra = solve_scaled(
         local.solver, layout.total(in_extras.cross), layout.total(rows.information, False)
     )
-    z, cross = layout.spread(moves), -basis.z.T @ in_extras.cross
+    p, cross = layout.spread(effects_per_extra), -basis.z.T @ in_extras.cross
     information = np.block(
-        [[local.information, cross], [cross.T, in_extras.information - z.T @ in_extras.cross]]
+        [[local.information, cross], [cross.T, in_extras.information - p.T @ in_extras.cross]]
     )
     wider = Basis(
-        np.c_[basis.z, z],
-        block_diag(basis.transform, np.eye(z.shape[1])),
-        np.c_[basis.loadings, -moves],
+        np.c_[basis.z, p],
+        block_diag(basis.transform, np.eye(p.shape[1])),
+        np.c_[basis.loadings, -effects_per_extra],
         basis.columns,
     )
-    own = np.c_[np.zeros(basis.z.shape), in_extras.score]
-    return replace(local, basis=wider, information=information, own=own)
+    direct_scores = np.c_[np.zeros(basis.z.shape), in_extras.score]
+    return replace(local, basis=wider, information=information, own=direct_scores)
 
 
 def away_from_maximum(whole: Local) -> Local:
@@ -161,11 +186,11 @@ def away_from_maximum(whole: Local) -> Local:
 
     Their scores' products then stand in for their information, so that the fit can be reported.
     """
-    slopes = len(whole.point.beta)
+    n_slopes = len(whole.point.beta)
     if whole.own is None or lapack.dpotrf(whole.information)[1] == 0:
         return whole
-    extras = whole.own[:, slopes:]
-    information = block_diag(whole.information[:slopes, :slopes], extras.T @ extras)
+    extra_scores = whole.own[:, n_slopes:]
+    information = block_diag(whole.information[:n_slopes, :n_slopes], extra_scores.T @ extra_scores)
     return replace(whole, information=information)
 
 
@@ -177,7 +202,7 @@ def solve_positive(matrix: Floats, totals: Floats) -> Floats:
 
 
 def coefficients(problem: Problem, basis: Basis, point: Point) -> Coefficients:
-    """Give omitted columns a slope of zero."""
+    """The point's coefficients for all the columns of x, with zeros for the omitted ones."""
     beta = np.zeros((problem.x.shape[1], *point.beta.shape[1:]))
     beta[basis.columns] = point.beta
     return Coefficients(beta, point.alpha)

@@ -1,4 +1,9 @@
-"""Newton's method on the slopes and the effects together."""
+"""Newton's method on the slopes and the effects together.
+
+In go a Problem, a starting Point and a Basis. Out comes an Outcome: the last point, and whether it
+is a maximum. Each step is the regression of s / w on the regressors and the dummies, weighted by w.
+steps.py computes the steps, and stopping.py says when to stop.
+"""
 
 from dataclasses import dataclass
 from itertools import count
@@ -33,11 +38,11 @@ class Outcome:
     local: Local
     converged: bool
     iterations: int
-    step: Floats  # the change in the index that the next step would make
+    step: Floats  # (rows,): the change in the index under the last Newton step computed
 
 
 def starting_point(problem: Problem, squares: LeastSquares, guess: Floats | None = None) -> Point:
-    """Find the point whose index is nearest to a guess."""
+    """Find the point whose index is nearest, in least squares, to a guess of shape (rows,)."""
     family, layout, basis = problem.family, problem.layout, squares.basis
     target = (family.guess(problem.y) if guess is None else guess) - problem.offset
     size = max(target.max(), -target.min()) or 1.0
@@ -65,44 +70,51 @@ def maximise(
     have been removed. Least squares, whose weights never change, can be given their solver.
     """
     layout, family = problem.layout, problem.family
-    test, drift = ConvergenceTest(problem, tol, existence_known), DriftWatch()
+    convergence, drift = ConvergenceTest(problem, tol, existence_known), DriftWatch()
     unit, rows = family.unit(problem.y), problem.searched(point.eta)
-    totals = layout.total(problem.weights * problem.y) if isinstance(family, Poisson) else None
-    previous = np.inf  # the size of the last step
+    is_poisson = isinstance(family, Poisson)
+    outcome_totals = layout.total(problem.weights * problem.y) if is_poisson else None
+    previous_size = np.inf
 
     for iteration in count():
-        last = iteration >= maxiter
-        if totals is not None and previous > BALANCE_ABOVE:
-            point, rows = steps.balance(problem, point, rows, totals)
+        out_of_iterations = iteration >= maxiter
+        if outcome_totals is not None and previous_size > BALANCE_ABOVE:
+            point, rows = steps.balance(problem, point, rows, outcome_totals)
         if solver is None or not family.linear:
-            solver = solver if previous < SIMILAR else None  # which also frees the old one first
+            if not previous_size < SIMILAR:
+                solver = None  # which also frees the old one before the new one is made
             solver = factor(layout, rows.information, solver)
-        rtol = 0.0 if solver.exact or family.linear or last else _accuracy(previous)
+        solve_fully = solver.exact or family.linear or out_of_iterations
+        rtol = 0.0 if solve_fully else _accuracy(previous_size)
         step = steps.newton_step(problem, basis, solver, point, rows, unit, rtol)
         damped = steps.needs_damping(problem, rows, step, unit)
-        if damped and not last:
-            heavier = steps.damp(rows, unit)
-            solver = factor(layout, heavier.information)
-            step = steps.newton_step(problem, basis, solver, point, heavier, unit, rtol)
-            step = step._replace(size=max(step.size, steps.DAMPED))  # it is short only by force
+        if damped and not out_of_iterations:
+            damped_rows = steps.damp(rows, unit)
+            solver = factor(layout, damped_rows.information)
+            step = steps.newton_step(problem, basis, solver, point, damped_rows, unit, rtol)
+            step = step.with_size_at_least(steps.DAMPED)  # it is short only by force
 
         accurate = rtol == 0 and not solver.failed
-        if converged := accurate and test.is_met(step, previous, rows, damped):
+        if converged := accurate and convergence.is_met(step, previous_size, rows, damped):
             point = step.taken(point, basis)
             rows = problem.searched(point.eta)
             break
-        if last or (watch and drift.sees_drift(step.size, previous, damped, iteration)):
+        if out_of_iterations:
             break
-        if (found := steps.line_search(problem, point, rows, step)) is None:
+        if watch and drift.sees_drift(step.size, previous_size, damped, iteration):
             break
+        if (accepted := steps.line_search(problem, point, rows, step)) is None:
+            break
+        length = accepted[0]
 
-        near = CHORD_RANGE[0] < step.size < CHORD_RANGE[1] and found[0] == 1
-        near &= solver.exact and unit == 1 and not (family.linear or family.relative)
-        factored = layout.total(rows.information, False) if near else None
-        point, rows, previous = step.taken(point, basis, found[0]), found[1], step.size
-        if factored is not None:
+        # Near the maximum the weights change little, so the factorisation serves more steps.
+        reuse_factor = CHORD_RANGE[0] < step.size < CHORD_RANGE[1] and length == 1
+        reuse_factor &= solver.exact and unit == 1 and not (family.linear or family.relative)
+        level_weights = layout.total(rows.information, False) if reuse_factor else None
+        point, rows, previous_size = step.taken(point, basis, length), accepted[1], step.size
+        if level_weights is not None:
             local = Local(problem, point, rows, basis, solver, step.projection.information)
-            point, rows = steps.chords(local, step, factored, tol)
+            point, rows = steps.chords(local, step, level_weights, tol)
             del local
         progress.count_step()
 
@@ -113,6 +125,7 @@ def maximise(
 
 
 def _accuracy(size: float) -> float:
+    """The relative tolerance for an iterative solve after a step of this size; zero is full."""
     return next((rtol for above, rtol in ROUGH_SOLVES if size > above), 0.0)
 
 

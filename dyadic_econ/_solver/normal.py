@@ -1,4 +1,11 @@
-"""The normal likelihood with its spread as an extra parameter, and perhaps censored from below."""
+"""The Tobit likelihood: normal errors, with sigma as an extra parameter, censored from below.
+
+In go y and the index, and out come the derivatives in the index and in sigma. With a row's standard
+deviation sd = sigma / sqrt(precision) and u = (y - eta) / sd,
+
+    l = log(phi(u) / sd)    for a row that is observed,
+    l = log(Phi(u))         for a row that is censored.
+"""
 
 from typing import Self
 
@@ -34,36 +41,38 @@ class Normal(IdentityLink):
     def bound_direction(self, y: Floats) -> Floats:
         return -1.0 * self.censored
 
-    def _parts(self, y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Each row's spread and standardised error u, and its likelihood's two derivatives in u."""
-        spread, low = self.extras[0] / np.sqrt(self.precision), self.censored
-        u = (y - eta) / spread
-        terms, slope, bend = -(u**2) / 2 - np.log(spread * np.sqrt(2 * np.pi)), -u, np.ones(len(u))
-        edge = u[low]
-        terms[low] = special.log_ndtr(edge)
-        slope[low] = hazard = np.sqrt(2 / np.pi) / special.erfcx(-edge / np.sqrt(2))
-        bend[low] = np.clip(hazard * (hazard + edge), 0.0, 1.0)
-        return spread, u, terms, slope, bend
+    def _in_standard_units(
+        self, y: Floats, eta: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Return sd, u, l, dl / du and -d2l / du2, each of shape (rows,)."""
+        sd, censored = self.extras[0] / np.sqrt(self.precision), self.censored
+        u = (y - eta) / sd
+        terms, slope, curvature = -(u**2) / 2 - np.log(sd * np.sqrt(2 * np.pi)), -u, np.ones(len(u))
+        limit = u[censored]
+        terms[censored] = special.log_ndtr(limit)
+        slope[censored] = hazard = np.sqrt(2 / np.pi) / special.erfcx(-limit / np.sqrt(2))
+        curvature[censored] = np.clip(hazard * (hazard + limit), 0.0, 1.0)
+        return sd, u, terms, slope, curvature
 
     @np.errstate(over="ignore", invalid="ignore")
     def evaluate(
         self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
     ) -> RowLikelihood:
-        spread, _, terms, slope, bend = self._parts(y, eta)
+        sd, _, terms, slope, curvature = self._in_standard_units(y, eta)
         return RowLikelihood.of(
-            eta, -slope / spread, bend / spread**2, terms, weights / self.precision
+            eta, -slope / sd, curvature / sd**2, terms, weights / self.precision
         )
 
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
-        return weights / self.precision * self._parts(y, eta)[2]
+        return weights / self.precision * self._in_standard_units(y, eta)[2]
 
     def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
-        spread, u, _, slope, bend = self._parts(y, eta)
-        weights, sigma, seen = weights / self.precision, self.extras[0], ~self.censored
-        s, mixed = -(slope * u + seen) / sigma, (slope - bend * u) / (spread * sigma)
-        information = weights @ (bend * u**2 - 2 * slope * u - seen) / sigma**2
+        sd, u, _, slope, curvature = self._in_standard_units(y, eta)
+        weights, sigma, uncensored = weights / self.precision, self.extras[0], ~self.censored
+        score, cross = -(slope * u + uncensored) / sigma, (slope - curvature * u) / (sd * sigma)
+        information = weights @ (curvature * u**2 - 2 * slope * u - uncensored) / sigma**2
         return ExtraDerivatives(
-            (weights * s)[:, None], (weights * mixed)[:, None], np.array([[information]])
+            (weights * score)[:, None], (weights * cross)[:, None], np.array([[information]])
         )
 
     def check(self, y: Floats, weights: Floats, eta: Floats, final: bool) -> None:

@@ -1,4 +1,8 @@
-"""A model with absorbed effects, as arrays."""
+"""A model with absorbed effects, as arrays.
+
+In go an outcome, regressors, effects, weights and a family. Out comes the log-likelihood
+sum(weights * l(y, eta)) at any index eta, with its derivatives row by row.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,10 +23,11 @@ LONGEST_ROW = 1e3  # the longest step that a row without curvature may ask for
 class Coefficients(NamedTuple):
     """A slope for each column of x, and an effect for each level."""
 
-    beta: Floats
-    alpha: Floats
+    beta: Floats  # (columns,), or (columns, sets) for several sets of coefficients at once
+    alpha: Floats  # (levels,) or (levels, sets)
 
     def predict(self, x: Floats, layout: Layout) -> Floats:
+        """Return x @ beta + D @ alpha, which is the index without its offset."""
         return x @ self.beta + layout.spread(self.alpha)
 
 
@@ -32,13 +37,13 @@ class Problem:
     """The index is x @ beta + D @ alpha + offset, and each row's likelihood has a weight."""
 
     family: Family
-    y: Floats
-    x: Floats
+    y: Floats  # (rows,)
+    x: Floats  # (rows, columns), with any columns that will be omitted
     layout: Layout
-    weights: Floats
-    offset: Floats
-    traits: Traits | None = None
-    weighting: Weighting = UNWEIGHTED
+    weights: Floats  # (rows,): the product of frequency, sampling and precision weights
+    offset: Floats  # (rows,)
+    traits: Traits | None = None  # which columns to omit first
+    weighting: Weighting = UNWEIGHTED  # the frequency and sampling parts of weights
 
     @property
     def nobs(self) -> int:
@@ -69,16 +74,21 @@ class Problem:
         )
 
     def evaluate(self, eta: Floats, observed: bool = False) -> RowLikelihood:
+        """Each row's mean, score and information, which is the expected one by default."""
         return self.family.evaluate(self.y, self.weights, eta, observed)
 
     def searched(self, eta: Floats) -> RowLikelihood:
-        """The observed information, raised where it would not lead Newton's method uphill."""
+        """Evaluate the rows for Newton's method, which needs a positive information.
+
+        The information is the observed one. If the family is not concave, it is raised until the
+        row's own step, s / w, leads uphill and is at most LONGEST_ROW units long.
+        """
         rows = self.evaluate(eta, observed=True)
         if self.family.concave:
             return rows
         scale = np.abs(eta) if self.family.relative else self.family.unit(self.y)
-        least = np.abs(rows.score) / (LONGEST_ROW * scale)
-        return rows._replace(information=np.maximum(rows.information, least))
+        floor = np.abs(rows.score) / (LONGEST_ROW * scale)
+        return rows.with_information_at_least(floor)
 
     def at(self, extras: Floats) -> "Problem":
         """The same problem at other values of the family's extra parameters."""

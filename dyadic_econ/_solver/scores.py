@@ -1,4 +1,8 @@
-"""What a covariance needs to know of a fit."""
+"""What a covariance needs to know of a fit.
+
+Local.scores makes a Scores, and the covariances read it. A row's influence on the parameters is psi
+= slopes_per_score * score + own.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,21 +12,21 @@ from dyadic_econ._util.typing import Floats
 
 @dataclass(frozen=True)
 class Scores:
-    """A fit, row by row. Its influence is impact times s."""
+    """A fit's scores, row by row, and how the parameters respond to them."""
 
     layout: Layout
-    slopes_per_score: Floats  # rows x slopes: how the slopes answer to a row's score
-    score: Floats
-    information: Floats
-    variance: Floats  # of s, if the model is true
+    slopes_per_score: Floats  # (rows, params): H^-1 x~
+    score: Floats  # (rows,): s
+    information: Floats  # (rows,): w
+    variance: Floats  # (rows,): the variance of s, if the model is true
     # With extra parameters, the influence has another part, which leverage leaves as it is.
-    own: Floats | None = None
-    copies: Floats | None = None  # the number of identical rows that each row stands for
-    span: Floats | None = None  # the regressors net of the effects, if impact spans more
+    own: Floats | None = None  # (rows, params)
+    copies: Floats | None = None  # (rows,): the number of identical rows that each stands for
+    span: Floats | None = None  # (rows, slopes): x~ in the basis, given if own is
 
     @property
     def own_squares(self) -> Floats | None:
-        """What that other part adds to the variances."""
+        """What own adds to each parameter's variance, by row; None if there is no such part."""
         if self.own is None:
             return None
         return self.own**2 if self.copies is None else self.own**2 / self.copies[:, None]

@@ -1,8 +1,12 @@
 """Find every row that the regressors and effects together predict perfectly.
 
-Rows on which Newton's method converges are certain not to be separated, and a separating
-direction must leave their index unchanged. That leaves few rows and few directions in doubt,
-which a small linear program settles.
+In go a Problem and a search that stalled. Out come the separated rows and a separating direction:
+coefficients whose index is zero on all other rows, and moves each separated row towards the bound
+at which its outcome lies (docs/methods/effects.md, "Separation").
+
+Rows on which Newton's method converges are certain not to be separated, and a separating direction
+must leave their index unchanged. That leaves few rows and few directions in doubt, which a small
+linear program settles.
 """
 
 from dataclasses import replace
@@ -23,76 +27,84 @@ from dyadic_econ._util.progress import interruptibly
 from dyadic_econ._util.typing import Floats, Mask
 from dyadic_econ.errors import EstimationError
 
-ZERO = 1e-7  # in an index of size one
-ROUNDS = 8
+ZERO = 1e-7  # in an index of size one, a smaller value is rounding
+ROUNDS = 8  # of setting rows aside; after that, every row at a bound is in doubt
+CLEAR = 1e3  # a margin of this many times ZERO needs no linear program to confirm it
+FAINT = 1e-9  # a score below this share of the mean information has all but reached its limit
+DRIFTING = 0.2  # a row drifts if the next step would remove this share of its score
+ROUGH_TOL = 1e-5  # enough to tell a maximum from a drift
+SEPARATING = 1e-3  # the program's slacks are zero or one, but for its tolerance
 
 
 def find_separated(problem: Problem, outcome: Outcome) -> tuple[Mask, Coefficients] | None:
     """Return the separated rows and a direction that separates them, given a stalled search."""
-    side = problem.family.bound_direction(problem.y)
-    if not side.any():
+    bound = problem.family.bound_direction(problem.y)
+    if not bound.any():
         return None
     if problem.weights.min() < problem.weights.max():
         # Separation does not depend on weights, and uneven ones make a slow row look like a drift.
-        problem = replace(problem, weights=np.ones(len(side)))
-        outcome = _watch(problem, None)
-    certain = _certain_rows(problem, side, outcome)
+        problem = replace(problem, weights=np.ones(len(bound)))
+        outcome = _search_until_drift(problem, None)
+    certain = _certain_rows(problem, bound, outcome)
     if certain.all():
         return None
-    trial = _Trial(problem, certain, outcome.local.basis)
+    null_space = _NullDirections(problem, certain, outcome.local.basis)
 
-    probes = trial.index(trial.random(3))
-    open_rows = np.abs(probes).max(axis=1) > ZERO
-    if not open_rows.any():
+    probes = null_space.index(null_space.random(3))
+    movable = np.abs(probes).max(axis=1) > ZERO
+    if not movable.any():
         return None
-    doubtful, side = np.flatnonzero(~certain)[open_rows], side[~certain][open_rows, None]
+    doubtful, bound = np.flatnonzero(~certain)[movable], bound[~certain][movable, None]
 
     # Most often the search was already heading along a direction that separates them all.
     heading = coefficients(problem, outcome.local.basis, outcome.local.point)
-    directions = trial.null(Coefficients(heading.beta[:, None], heading.alpha[:, None]))
-    push = side * trial.index(directions)[open_rows]
-    mix: Floats = np.ones(1)
-    found = np.ones(len(push), dtype=bool)
-    if push.min() <= 1e3 * ZERO * max(push.max(), 1.0):
-        directions, push = trial.span(open_rows)
-        push *= side
-        mix, found = _most_separating(push)
-    if not found.any():
+    directions = null_space.null(Coefficients(heading.beta[:, None], heading.alpha[:, None]))
+    margins = bound * null_space.index(directions)[movable]
+    combination: Floats = np.ones(1)
+    separated = np.ones(len(margins), dtype=bool)
+    if margins.min() <= CLEAR * ZERO * max(margins.max(), 1.0):
+        directions, margins = null_space.span(movable)
+        margins *= bound
+        combination, separated = _most_separating(margins)
+    if not separated.any():
         return None
     rows = np.zeros(len(problem.y), dtype=bool)
-    rows[doubtful[found]] = True
-    mix = mix / (push @ mix)[found].min()
-    return rows, Coefficients(directions.beta @ mix, directions.alpha @ mix)
+    rows[doubtful[separated]] = True
+    combination = combination / (margins @ combination)[separated].min()
+    return rows, Coefficients(directions.beta @ combination, directions.alpha @ combination)
 
 
-def _certain_rows(problem: Problem, side: Floats, outcome: Outcome) -> Mask:
+def _certain_rows(problem: Problem, bound: Floats, outcome: Outcome) -> Mask:
     """Set drifting rows aside until the likelihood of the others has a maximum."""
-    rows, current = np.arange(len(side)), problem
+    rows, current = np.arange(len(bound)), problem
     for _ in range(ROUNDS):
         local = outcome.local
         if outcome.converged:
-            return np.isin(np.arange(len(side)), rows)
-        s, pull = np.abs(local.rows.score), local.rows.information * outcome.step * side[rows]
-        faint = s < 1e-9 * np.mean(local.rows.information)
-        keep = np.flatnonzero((side[rows] == 0) | ((pull < 0.2 * s) & ~faint))
+            return np.isin(np.arange(len(bound)), rows)
+        s, score_removed = (
+            np.abs(local.rows.score),
+            local.rows.information * outcome.step * bound[rows],
+        )
+        faint = s < FAINT * np.mean(local.rows.information)
+        keep = np.flatnonzero((bound[rows] == 0) | ((score_removed < DRIFTING * s) & ~faint))
         sample = Sample.whole(current.take(keep))
         sample.prune()
         keep, current = keep[sample.rows], sample.problem
         rows = rows[keep]
-        if not side[rows].any():
+        if not bound[rows].any():
             break
-        outcome = _watch(current, local.point.eta[keep])
-    return side == 0
+        outcome = _search_until_drift(current, local.point.eta[keep])
+    return bound == 0
 
 
-def _watch(problem: Problem, guess: Floats | None) -> Outcome:
+def _search_until_drift(problem: Problem, guess: Floats | None) -> Outcome:
     """Search until the likelihood has a maximum or a drift shows."""
     squares = problem.squares()
     start = starting_point(problem, squares, guess)
-    return maximise(problem, start, squares.basis, tol=1e-5, watch=True)
+    return maximise(problem, start, squares.basis, tol=ROUGH_TOL, watch=True)
 
 
-class _Trial:
+class _NullDirections:
     """Directions that leave the certain rows' index unchanged, seen from the other rows."""
 
     def __init__(self, problem: Problem, certain: Mask, basis: Basis) -> None:
@@ -102,12 +114,15 @@ class _Trial:
         self._squares = fixed.squares() if certain.any() else None
 
     def null(self, given: Coefficients) -> Coefficients:
+        """Project coefficients on the directions that are zero in every certain row."""
         return null_part(self._fixed, self._squares, given) if self._squares else given
 
     def index(self, directions: Coefficients) -> Floats:
+        """The directions' index in the other rows, of shape (other rows, directions)."""
         return directions.predict(self._others.x, self._others.layout)
 
     def random(self, count: int) -> Coefficients:
+        """Draw this many of the directions."""
         # Drawn in the basis, so that a regressor's origin and units have no part in it.
         basis = self._basis
         beta, alpha = random_coefficients(self._problem, count)
@@ -131,18 +146,22 @@ class _Trial:
             count *= 3
 
 
-def _most_separating(push: Floats) -> tuple[Floats, Mask]:
-    """Find c with push @ c nowhere negative, and the most rows where it can be positive."""
-    m, k = push.shape
-    unit = push / np.linalg.norm(push, axis=1, keepdims=True)
+def _most_separating(margins: Floats) -> tuple[Floats, Mask]:
+    """Find c such that margins @ c is nowhere negative, and is positive in the most rows.
+
+    margins has shape (rows, directions). The program maximises sum(t) subject to 0 <= t <= 1 and t
+    <= margins @ c, with each row scaled to length one. Returns c and the mask of t > 0.
+    """
+    n_rows, n_directions = margins.shape
+    normalised = margins / np.linalg.norm(margins, axis=1, keepdims=True)
     solve = partial(
         linprog,
-        np.r_[np.zeros(k), -np.ones(m)],
-        A_ub=sparse.hstack([sparse.csr_array(-unit), sparse.eye_array(m)]),
-        b_ub=np.zeros(m),
-        bounds=[(-1e6, 1e6)] * k + [(0, 1)] * m,
+        np.r_[np.zeros(n_directions), -np.ones(n_rows)],
+        A_ub=sparse.hstack([sparse.csr_array(-normalised), sparse.eye_array(n_rows)]),
+        b_ub=np.zeros(n_rows),
+        bounds=[(-1e6, 1e6)] * n_directions + [(0, 1)] * n_rows,
     )
     result = interruptibly(solve)
     if result.status != 0:
         raise EstimationError(f"The search for separated rows failed: {result.message}")
-    return result.x[:k], result.x[k:] > 1e-3
+    return result.x[:n_directions], result.x[n_directions:] > SEPARATING

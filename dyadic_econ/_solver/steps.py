@@ -1,6 +1,12 @@
 """The ways in which a search moves: Newton's step, and what makes it safe or cheap.
 
-A step's size is the largest change that it makes in any row's index.
+In go a point and the rows' scores s and information w there. Out comes a Step, or a better point.
+With z~ for z net of the effects under w, Newton's step is
+
+    slopes  = (z~' diag(w) z~)^-1 z~'s,
+    effects = (D' diag(w) D)^- D'(s - w * (z @ slopes)).
+
+A step's size is the largest change that it makes in any row's index, in the family's unit.
 """
 
 from typing import NamedTuple
@@ -30,20 +36,27 @@ RESCALE_ABOVE = 0.01  # a smaller step changes the weights too little to rescale
 class Step(NamedTuple):
     """A full step, in the basis's slopes, the effects and the index."""
 
-    slopes: Floats
-    effects: Floats
-    change: Floats
-    eta: Floats  # where it leads
+    slopes: Floats  # (slopes,): the change in the coefficients of z
+    effects: Floats  # (levels,)
+    change: Floats  # (rows,): z @ slopes + D @ effects
+    eta: Floats  # (rows,): the index after the full step
     size: float
     projection: Projection  # of the basis, from which it was found
 
     def taken(self, point: Point, basis: Basis, length: float = 1.0) -> Point:
+        """The point after this share of the step."""
         return point.moved(
             basis, length * self.slopes, length * self.effects, self.reached(point, length)
         )
 
     def reached(self, point: Point, length: float) -> Floats:
+        """The index after this share of the step."""
         return self.eta if length == 1 else point.eta + length * self.change
+
+    def with_size_at_least(self, floor: float) -> "Step":
+        """The same step, counted as no shorter than floor."""
+        size = max(self.size, floor)
+        return Step(self.slopes, self.effects, self.change, self.eta, size, self.projection)
 
 
 def newton_step(
@@ -55,39 +68,40 @@ def newton_step(
     unit: float,
     rtol: float,
 ) -> Step:
-    """unit is the scale of the index, and rtol the accuracy asked of an iterative solver."""
+    """Compute the full step from a point, given a solver for the rows' information.
+
+    unit is the scale of the index, and rtol the accuracy asked of an iterative solver.
+    """
     layout = problem.layout
-    fit = basis.fit(
+    projection = basis.fit(
         layout, solver, rows.information, rows.score if unit == 1 else rows.score / unit, rtol
     )
-    slopes = unit * solve_positive(fit.information, fit.gradient)
-    effects = unit * fit.effects - fit.pending @ slopes
-    change, eta, longest, farthest = layout.advance(basis.z, slopes, effects, point.eta)
-    size = longest / unit
+    slopes = unit * solve_positive(projection.information, projection.gradient)
+    effects = unit * projection.effects - projection.pending @ slopes
+    change, eta, largest_change, largest_index = layout.advance(basis.z, slopes, effects, point.eta)
+    size = largest_change / unit
     if problem.family.relative:
         size = np.abs(change / point.eta).max()
-    elif farthest > SATURATED * unit:
+    elif largest_index > SATURATED * unit:
         size = (np.abs(change) / np.maximum(unit, np.abs(point.eta) / SATURATED)).max()
-    return Step(slopes, effects, change, eta, float(size), fit)
+    return Step(slopes, effects, change, eta, float(size), projection)
 
 
 def needs_damping(problem: Problem, rows: RowLikelihood, step: Step, unit: float) -> bool:
-    """Badly fitted rows carry almost no information, so a node made of them would overshoot."""
+    """Whether the step is long, and some level's own step, sum(s) / sum(w), is long too.
+
+    Badly fitted rows carry almost no information, so a node made of them would overshoot.
+    """
     if problem.family.linear or problem.family.relative or not step.size > FAR:
         return False
-    layout = problem.layout
-    return bool(
-        (
-            np.abs(layout.total(rows.score)) > FAR * unit * layout.total(rows.information, False)
-        ).any()
-    )
+    level_scores = problem.layout.total(rows.score)
+    level_weights = problem.layout.total(rows.information, signed=False)
+    return bool((np.abs(level_scores) > FAR * unit * level_weights).any())
 
 
 def damp(rows: RowLikelihood, unit: float) -> RowLikelihood:
     """Give each row enough information that its own step, s / w, stays short."""
-    return rows._replace(
-        information=np.maximum(rows.information, np.abs(rows.score) / (DAMPED * unit))
-    )
+    return rows.with_information_at_least(np.abs(rows.score) / (DAMPED * unit))
 
 
 def line_search(
@@ -99,36 +113,42 @@ def line_search(
     length = 1.0 if problem.family.linear else min(1.0, LONGEST / max(step.size, 1.0))
     for _ in range(HALVINGS):
         trial = problem.searched(step.reached(point, length))
-        unseen = step.size < UNSEEN and np.isfinite(trial.loglike)
-        if trial.loglike >= rows.loglike - rows.rounding or unseen:
+        below_rounding = step.size < UNSEEN and np.isfinite(trial.loglike)
+        if trial.loglike >= rows.loglike - rows.rounding or below_rounding:
             return length, trial
         length /= 2
     return None
 
 
 def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point, RowLikelihood]:
-    """Take more steps with the last factorisation, at a third of the cost, while they shrink fast.
+    """The chord method: more steps with the last factorisation, while they shrink fast.
 
-    weight is each level's weight in it. Rescaling to the present weights keeps it a good guide
-    for light nodes.
+    Each costs about a third of a Newton step. weight (levels,) holds each level's total information
+    when the factorisation was made. Rescaling to the present totals keeps it a good guide for
+    levels with little weight.
     """
     problem, point, rows, basis = local.problem, local.point, local.rows, local.basis
-    layout, fit, size = problem.layout, last.projection, last.size
-    ratio = np.ones(layout.size)
+    layout, projection, size = problem.layout, last.projection, last.size
+    rescaling = np.ones(layout.size)
     for _ in range(MAX_CHORDS):
         if size > RESCALE_ABOVE:
-            ratio = np.sqrt(weight * reciprocal(layout.total(rows.information, False)))
+            rescaling = np.sqrt(weight * reciprocal(layout.total(rows.information, False)))
         totals = layout.total(rows.score)
-        slopes = solve_positive(fit.information, rows.score @ basis.z - totals @ fit.pending)
-        effects = local.solver.solve((totals * ratio)[:, None])[:, 0] * ratio - fit.pending @ slopes
-        _, eta, longest, _ = layout.advance(basis.z, slopes, effects, point.eta)
+        slopes = solve_positive(
+            projection.information, rows.score @ basis.z - totals @ projection.pending
+        )
+        effects = (
+            local.solver.solve((totals * rescaling)[:, None])[:, 0] * rescaling
+            - projection.pending @ slopes
+        )
+        _, eta, largest_change, _ = layout.advance(basis.z, slopes, effects, point.eta)
         trial = point.moved(basis, slopes, effects, eta)
-        found = problem.searched(trial.eta)
-        if not found.loglike >= rows.loglike - rows.rounding:
+        trial_rows = problem.searched(trial.eta)
+        if not trial_rows.loglike >= rows.loglike - rows.rounding:
             break
-        point, rows, previous, size = trial, found, size, longest
-        next_size = size * (size / previous)
-        if size > CHORD_GAIN * previous or next_size < CHORD_GAIN * tol:
+        point, rows, previous_size, size = trial, trial_rows, size, largest_change
+        next_size = size * (size / previous_size)
+        if size > CHORD_GAIN * previous_size or next_size < CHORD_GAIN * tol:
             break
     return point, rows
 
@@ -139,14 +159,16 @@ def balance(
     """Scale each level's Poisson means towards its observed total.
 
     Newton's method needs one step per unit of the index to come down from too large a mean.
+
+    This is one sweep of iterative proportional fitting. observed (levels,) is D'(weights * y).
     """
     layout = problem.layout
-    for each in layout.sets:
-        if each.kind == "versus":
+    for effect_set in layout.sets:
+        if effect_set.kind == "versus":
             continue
         with np.errstate(all="ignore"):
-            shift = np.log(observed / layout.total(rows.information, slots=each.slots))
-        shift = np.where(np.isfinite(shift), shift / (2 if each.kind == "node" else 1), 0.0)
+            shift = np.log(observed / layout.total(rows.information, slots=effect_set.slots))
+        shift = np.where(np.isfinite(shift), shift / (2 if effect_set.kind == "node" else 1), 0.0)
         eta = layout.advance(np.zeros((layout.rows, 0)), np.zeros(0), shift, point.eta)[1]
         point = Point(point.beta, point.alpha + shift, eta)
         rows = problem.evaluate(point.eta)

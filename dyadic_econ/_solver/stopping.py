@@ -1,4 +1,7 @@
-"""When a search has converged, and when it is drifting towards infinity."""
+"""When a search has converged, and when it is drifting towards infinity.
+
+In go the sizes of Newton's last two steps, and out comes a yes or a no.
+"""
 
 from dataclasses import dataclass
 
@@ -31,13 +34,16 @@ class ConvergenceTest:
     existence_known: bool  # whether such rows have already been removed
 
     def is_met(self, step: Step, previous: float, rows: RowLikelihood, damped: bool) -> bool:
+        """Whether to take this step and stop. previous is the size of the step before it."""
         if step.size <= self.tol or STUCK * previous < step.size < NOISE:
             return True
         if not (self.problem.family.binary and self.existence_known) or damped:
             return False
         # Rows whose probability is 0 or 1 to rounding can neither settle nor matter.
-        felt = step.change * np.minimum(1.0, rows.information / (CERTAIN * self.problem.weights))
-        return bool(np.abs(felt).max() <= self.tol)
+        weighted_change = step.change * np.minimum(
+            1.0, rows.information / (CERTAIN * self.problem.weights)
+        )
+        return bool(np.abs(weighted_change).max() <= self.tol)
 
 
 class DriftWatch:
@@ -47,6 +53,7 @@ class DriftWatch:
         self._steady = 0
 
     def sees_drift(self, size: float, previous: float, damped: bool, iteration: int) -> bool:
+        """Note one more step, and say whether the search has stopped closing in on a maximum."""
         same = STEADY[0] * previous < size < STEADY[1] * previous
         self._steady = self._steady + 1 if same and not damped else 0
         return self._steady >= STEADY_STEPS or iteration >= WATCHED_STEPS

@@ -1,4 +1,8 @@
-"""What a row's weight stands for."""
+"""What a row's weight stands for.
+
+A row's weight is copies * sampling * precision. In go the first two factors, each of shape (rows,).
+Out come the number of observations, the weights of an average, and the variance of each score.
+"""
 
 from dataclasses import dataclass
 
@@ -33,6 +37,7 @@ class Weighting:
         return out if self.sampling is None else out * self.sampling
 
     def per_copy(self, values: Floats) -> Floats:
+        """Divide each row's value among the identical rows that it stands for."""
         return values if self.copies is None else values / self.copies
 
     def score_variance(self, w: Floats) -> Floats:
@@ -41,6 +46,7 @@ class Weighting:
 
     @property
     def is_uneven_sample(self) -> bool:
+        """Whether there are sampling weights that differ between rows."""
         return self.sampling is not None and not np.allclose(
             self.sampling, self.sampling[0], atol=0
         )
@@ -54,7 +60,8 @@ def weighted_median(x: Floats, weights: Floats) -> Floats:
     out = np.empty(x.shape[1])
     for number, column in enumerate(x.T):
         order = np.argsort(column)
-        below = np.cumsum(weights[order])
-        middle = np.searchsorted(below, below[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+        cumulative = np.cumsum(weights[order])
+        # Look just below and just above one half, so that a tie averages the two middle values.
+        middle = np.searchsorted(cumulative, cumulative[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
         out[number] = column[order[middle]].mean()
     return out
