@@ -9,12 +9,7 @@ Examples
 ['log(distance)']
 """
 
-from dyadic_econ import (  # type: ignore[attr-defined]  # datasets/ is outside
-    _legacy,  # noqa: F401  # it registers its reader
-    datasets,
-    errors,
-    simulate,
-)
+from dyadic_econ import datasets, errors, simulate  # type: ignore[attr-defined]  # datasets/ is outside
 from dyadic_econ._api import (
     distribution_regression,
     glm,
@@ -49,14 +44,14 @@ from dyadic_econ._pairwise.model import PairwiseLogit, PairwiseOLS
 from dyadic_econ._report import maketables_setup as _maketables_setup
 from dyadic_econ._report.coefplot import coefplot
 from dyadic_econ._report.tables import summary_col
-from dyadic_econ._saving.saving import (
-    _restore,  # noqa: F401  # saved files call _restore
-    load,
-)
+from dyadic_econ._saving import saving as _saving_entry
+from dyadic_econ._saving.saving import load
 from dyadic_econ.errors import DyadicError, DyadicWarning
 
 __version__ = "0.2.0"
 
+_restore = _saving_entry.restore  # the one name of ours in a saved file
+_saving_entry.answer_to_old_paths()
 _maketables_setup.on_import()
 
 __all__ = [

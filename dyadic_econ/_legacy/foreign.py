@@ -1,4 +1,8 @@
-"""Read the parts of a format 1 file that belong to pyarrow, to pandas or to the caller."""
+"""Read the parts of a format 1 file that belong to pyarrow, to pandas or to the user.
+
+Pickled bytes go in. Objects come out even if pyarrow is absent or pandas has another version, and
+what cannot be read becomes a Lost.
+"""
 
 import dis
 import importlib.util
@@ -13,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._formula.interpreter.scope import Scope
+from dyadic_econ._legacy.stand_ins import Draft
 from dyadic_econ._util.saved import Lost
 
 ARROW_TEXT = {"string": np.int32, "large_string": np.int64}  # the type of their offsets
@@ -166,11 +170,12 @@ def is_this_pythons(bytecode: bytes) -> bool:
     return dis.opmap["RESUME"] in words
 
 
-def unpack_scope(packed: Mapping[str, bytes]) -> Scope:
-    scope = Scope()
+def unpack_scope(packed: Mapping[str, bytes]) -> Draft:
+    """Read the user's objects that a formula used, each of which was pickled on its own."""
+    scope = {}
     for name, value in packed.items():
         try:
             scope[name] = _Functions(io.BytesIO(value)).load()
         except Exception as error:  # the summary must still work
             scope[name] = Lost(name, f"{name}: {error}")
-    return scope
+    return Draft("scope", {"objects": scope})

@@ -33,11 +33,11 @@ def _public() -> dict[str, Any]:
 
 
 def _public_name(value: type | FunctionType) -> str | None:
-    for name, each in _public().items():
-        if each is value:
+    for name, member in _public().items():
+        if member is value:
             return name
-    for name, each in _public().items():
-        if isinstance(each, type) and getattr(each, value.__name__, None) is value:  # a method
+    for name, member in _public().items():
+        if isinstance(member, type) and getattr(member, value.__name__, None) is value:  # a method
             return f"{name}.{value.__name__}"
     return None
 
@@ -46,18 +46,20 @@ class _Pickler(cloudpickle.Pickler):
     write: Callable[[Any], Any]
 
     def persistent_id(self, value: Any) -> Any:
-        unlisted = isinstance(value, type) and value in NAMES and not _public_name(value)
-        return self.write(value) if unlisted or type(value) in NAMES else None
+        """Write our objects, and our classes that have no public name, as records."""
+        private_class = isinstance(value, type) and value in NAMES and not _public_name(value)
+        return self.write(value) if private_class or type(value) in NAMES else None
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type | FunctionType | MethodType) and _is_private(
-            getattr(value, "__module__", None)
-        ):
-            if not isinstance(value, MethodType):
-                if name := _public_name(value):
-                    return pkgutil.resolve_name, (name,)
-            elif getattr(value.__self__, value.__name__, None) == value:
+        """Write our public classes, functions and methods under their public names."""
+        if isinstance(value, MethodType):
+            is_ours = _is_private(getattr(value, "__module__", None))
+            if is_ours and getattr(value.__self__, value.__name__, None) == value:
                 return getattr, (value.__self__, value.__name__)
+        elif isinstance(value, type | FunctionType):
+            is_ours = _is_private(getattr(value, "__module__", None))
+            if is_ours and (name := _public_name(value)):
+                return pkgutil.resolve_name, (name,)
         return super().reducer_override(value)
 
 
@@ -73,20 +75,28 @@ class Unpickler(pickle.Unpickler):
         try:
             return super().find_class(module, name)
         except (ImportError, AttributeError):
-            first, *rest = name.split(".")
-            if not _is_private(module) or (found := _moved(first)) is None:
+            outermost, *attributes = name.split(".")
+            moved = find_moved(module, outermost) if _is_private(module) else None
+            if moved is None:
                 raise
-            return reduce(getattr, rest, found)
+            return reduce(getattr, attributes, moved)
 
 
-def _moved(name: str) -> Any:
-    """The public object of this name, or else the only private one."""
+def find_moved(old_module: str, name: str) -> Any:
+    """The public object of this name, or else the private one that is meant, or else None."""
     for module in PUBLIC_MODULES:
         if f"{module}:{name}" in _public():
             return _public()[f"{module}:{name}"]
-    members = [vars(each) for path, each in list(sys.modules.items()) if each and _is_private(path)]
-    found = {id(each[name]): each[name] for each in members if name in each}
-    return found.popitem()[1] if len(found) == 1 else None
+    candidates = {
+        path: vars(module)[name]
+        for path, module in list(sys.modules.items())
+        if module and _is_private(path)
+        if getattr(vars(module).get(name), "__module__", None) == path  # defined, not imported
+    }
+    if len(candidates) > 1:  # a file that moves to another folder tends to keep its name
+        file = old_module.rpartition(".")[2]
+        candidates = {path: v for path, v in candidates.items() if path.endswith(f".{file}")}
+    return candidates.popitem()[1] if len(candidates) == 1 else None
 
 
 def dumps(value: Any, write: Callable[[Any], Any]) -> bytes:

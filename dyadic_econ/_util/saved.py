@@ -1,7 +1,7 @@
 """Which classes can be saved, and the stable name that stands for each in a file.
 
-A class is saved as its name and its attributes. It can move and be renamed freely. Renaming one of
-its attributes changes the format.
+An object is saved as a record: that name, and its state. So a class can move and be renamed freely,
+but its state must have the fields that _saving/schema.py declares for the record.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,8 @@ HAD_CHANGED = "no longer gave what it gave in the fit when remove_data() was cal
 def saved(name: str) -> Callable[[T], T]:
     """Let a class be saved under this name, which must never change.
 
-    To choose what is saved, give the class the methods _saved_state and _restore_state.
+    Its state is its fields or attributes. To choose another, give the class the methods
+    _saved_state and _restore_state.
     """
 
     def register(cls: T) -> T:
@@ -40,32 +41,31 @@ def saved(name: str) -> Callable[[T], T]:
 
 def saved_base(cls: type) -> type | None:
     """The nearest class, this one or an ancestor, that can be saved."""
-    return next((each for each in cls.__mro__ if each in NAMES), None)
+    return next((ancestor for ancestor in cls.__mro__ if ancestor in NAMES), None)
 
 
 def state_of(value: Any) -> State:
-    if hasattr(value, "_saved_state"):
-        return value._saved_state()
-    if isinstance(value, tuple):
-        return value._asdict()  # type: ignore[attr-defined]
+    """The fields of an object's record."""
+    if give_state := getattr(value, "_saved_state", None):
+        return give_state()
+    if isinstance(value, tuple):  # a named one
+        return dict(zip(type(value).__match_args__, value, strict=True))  # type: ignore[attr-defined]
     if is_dataclass(value):  # without its cached properties
-        return {each.name: getattr(value, each.name) for each in fields(value)}
+        return {field.name: getattr(value, field.name) for field in fields(value)}
     return dict(vars(value))
 
 
 def from_state(cls: Any, state: State) -> Any:
-    if issubclass(cls, tuple) or (is_dataclass(cls) and not hasattr(cls, "_restore_state")):
+    """The object of this class with this state. Users' pickles may name this function."""
+    take_state = getattr(cls, "_restore_state", None)
+    if issubclass(cls, tuple) or (is_dataclass(cls) and not take_state):
         return cls(**state)
     value = cls.__new__(cls)
-    set_state(value, state)
-    return value
-
-
-def set_state(value: Any, state: State) -> None:
-    if hasattr(value, "_restore_state"):
-        value._restore_state(state)
+    if take_state:
+        take_state(value, state)
     else:
         vars(value).update(state)
+    return value
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +90,16 @@ def first_lost(value: Any) -> Lost | None:
         items = value
     else:
         dtypes = np.ravel(getattr(value, "dtypes", getattr(value, "dtype", [])))
-        holds_objects = any(str(each) in ("object", "category") for each in dtypes)
+        holds_objects = any(str(dtype) in ("object", "category") for dtype in dtypes)
         items = np.asarray(value, dtype=object).ravel() if holds_objects else ()
-    found = (first_lost(item) for item in items if not isinstance(item, str | int | float))
-    return next(filter(None, found), None)
+    for item in items:
+        if not isinstance(item, str | int | float) and (lost := first_lost(item)):
+            return lost
+    return None
 
 
 def refuse_lost(value: Any, what: str) -> None:
+    """Raise if a value is or holds a lost object. what names the value in the message."""
     if lost := first_lost(value):
         if lost.reason in (HELD_ROWS, HAD_CHANGED):
             raise SavedResultsError(f"This needs {what}, which {lost.reason}.")

@@ -1,4 +1,4 @@
-"""Results saved in every released format load whole. Run this file to add the current format."""
+"""Results saved in every released format load whole."""
 
 import copy
 import gzip
@@ -23,12 +23,12 @@ from dateutil import tz
 import dyadic_econ as de
 from dyadic_econ._legacy import foreign
 from dyadic_econ._saving import records
-from dyadic_econ._saving.saving import FORMAT
 from dyadic_econ.errors import SavedResultsError
 
 from support import MODELS, build, close, fit, graph, instrumented
 
 FOLDER = Path(__file__).parent.with_name("saved")
+WITHOUT_EFFECTS = de.DistributionRegression | de.PairwiseGMM | de.PairwiseLogit | de.PairwiseOLS
 
 
 def answers(res, frame, whole):
@@ -40,13 +40,13 @@ def answers(res, frame, whole):
         out += [res.get_robustcov_results("HC1").bse]
         if not isinstance(res.model, de.DyadicIV | de.PairwiseGMM):
             out += [[res.model.loglike(res.params)]]
-    if hasattr(res, "_predictor"):
+    if not isinstance(res.model, WITHOUT_EFFECTS):
         frame = instrumented(frame) if isinstance(res.model, de.DyadicIV) else frame
         out += [res.predict(frame), pd.concat(res.get_effects(se=whole))]
     return np.concatenate([np.ravel(part).astype(float) for part in out])
 
 
-@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+@pytest.mark.parametrize("number", [1, 2])
 def test_format_loads(number):
     frame, cases = read(f"format{number}")
     assert len(cases) >= 2 * 8
@@ -77,7 +77,7 @@ def python(code, folder):
 
 
 def test_every_format_loads_without_pyarrow(tmp_path):
-    calls = ["format_1_in_every_shape()", "format_loads(1)", f"format_loads({FORMAT})"]
+    calls = ["format_1_in_every_shape()", "format_loads(1)", "format_loads(2)"]
     code = ["sys.modules['pyarrow'] = None", "import test_saved as t"]
     python("\n".join(code + [f"t.test_{call}" for call in calls]), tmp_path)
 
@@ -189,13 +189,13 @@ def test_a_file_survives_renaming_classes(tmp_path):
         shutil.copytree(bundled, tmp_path / bundled.name)
     shutil.copytree(Path(de.datasets.__file__).parent, twin / "datasets", dirs_exist_ok=True)
     for path in twin.rglob("*.py"):
-        if "_format1" not in path.parts or path.name != "__init__.py":
+        if "_legacy" not in path.parts:
             text = re.sub(
                 r"\b(Layout|Schema|Covariance|PPMLResults)\b", r"New\1", path.read_text("utf-8")
             )
             path.write_text(text, "utf-8")
     check = "from dyadic_econ._effects.layout import NewLayout\nimport test_saved as t\n"
-    python(check + f"t.test_format_loads({FORMAT})", tmp_path)
+    python(check + "t.test_format_loads(2)", tmp_path)
 
 
 def test_a_function_from_another_python_is_not_run(monkeypatch):
@@ -291,32 +291,3 @@ def test_lost_labels_leave_the_summary(monkeypatch):
     assert str(loaded.summary()) == str(res.summary())
     with pytest.raises(SavedResultsError, match=r"labels of 'side'.*Side"):
         loaded.predict(frame)
-
-
-if __name__ == "__main__":
-    data = graph(12).eval("gdp = a * 2.0")
-    data.loc[0, "x"] = np.nan
-    data.loc[data["a"] == 1, ["flow", "link", "trips"]] = 0
-    saved = []
-    for name in MODELS:
-        for keep in (True, False):
-            options = {"bias_correction": "analytic"} if name == "logit" else {}
-            result = build(name, data, "x + z + gdp + np.log(weight) + C(group)", range(12)).fit(
-                cov_type="pair", **options
-            )
-            if not keep:
-                result.remove_data()
-            saved.append((result, keep, answers(result, data, keep)))
-    panel = graph(6, keep=1, periods=3).eval("flow = flow + 0.1")
-    effects = "sender(a):t + receiver(b):t + absorb(a, b)"
-    result = de.ppml(f"flow ~ i(t, x, ref=0) + {effects}", panel).fit("weidner-zylkin")
-    later = [
-        result,
-        result.equilibrium(panel.assign(x=0), 4),
-        result.park_test(),
-        result.reset_test(),
-    ]
-    with (FOLDER / f"format{FORMAT}-gravity.pickle.gz").open("xb") as file:
-        file.write(gzip.compress(pickle.dumps((later, gravity_answers(*later))), mtime=0))
-    with (FOLDER / f"format{FORMAT}.pickle.gz").open("xb") as file:
-        file.write(gzip.compress(pickle.dumps((data.to_dict("list"), saved)), mtime=0))
