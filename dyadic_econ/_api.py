@@ -13,7 +13,7 @@ from statsmodels.genmod import families
 
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._distribution.model import DistributionRegression
-from dyadic_econ._formula.interpreter.scope import caller_namespace
+from dyadic_econ._formula.namespace import caller_namespace
 from dyadic_econ._glm.binary import DyadicLogit, DyadicProbit
 from dyadic_econ._glm.custom import Family
 from dyadic_econ._glm.general import DyadicGLM

@@ -9,7 +9,7 @@ from scipy import stats
 
 from dyadic_econ._base.refittable import M
 from dyadic_econ._design import offsets
-from dyadic_econ._design.design import NewRows
+from dyadic_econ._design.schema import NewRows
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._effects.redundancy import normalise
 from dyadic_econ._estimate.notes import (

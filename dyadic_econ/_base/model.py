@@ -16,7 +16,7 @@ from dyadic_econ._design.design import Design
 from dyadic_econ._effects.basis import spans_constant
 from dyadic_econ._estimate.labels import in_order
 from dyadic_econ._formula import build
-from dyadic_econ._formula.interpreter.scope import caller_namespace
+from dyadic_econ._formula.namespace import caller_namespace
 from dyadic_econ._inference.request import Request
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._solver.families import Family

@@ -7,7 +7,7 @@ import pandas as pd
 from dyadic_econ._base.absorbed_results import AbsorbedResults
 from dyadic_econ._base.refittable import M
 from dyadic_econ._estimate.notes import Note
-from dyadic_econ._formula.interpreter.scope import caller_namespace
+from dyadic_econ._formula.namespace import caller_namespace
 from dyadic_econ._gravity import general, specification, structural
 from dyadic_econ._gravity.implied import Mixture
 from dyadic_econ._gravity.welfare import GeneralEquilibrium

@@ -1,1 +1,6 @@
-"""Frames in."""
+"""Frames in: the caller's table, the kinds of its columns, the codes of its ids, and its pairs.
+
+`Source` holds the table and the rows asked for. The other files turn one column at a time into
+plain typed values. This folder knows nothing of models or formulas, and may use only `_util` and
+`_kernels`.
+"""

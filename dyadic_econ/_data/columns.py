@@ -1,5 +1,9 @@
-"""Read columns of any dtype as numbers or as categories."""
+"""Read a column of any dtype as numbers.
 
+A pandas series goes in. Out comes an array of floats, or an error that says how to convert it.
+"""
+
+import keyword
 import re
 from decimal import Decimal
 from numbers import Real
@@ -8,7 +12,6 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from dyadic_econ._formula.interpreter.expression import quoted
 from dyadic_econ._util.messages import listing
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import DataError
@@ -48,9 +51,14 @@ def refuse_text_numbers(values: pd.Series, name: str) -> None:
     distinct = [str(value) for value in pd.unique(values.dropna().head(10_000).astype(str))]
     numeric = [text for text in distinct if NUMBER.fullmatch(text)]
     if numeric and 2 * len(numeric) >= len(distinct):
-        odd = [text for text in distinct if not re.fullmatch(r"-?\d+\.?\d*", text)]
+        formatted = [text for text in distinct if not re.fullmatch(r"-?\d+\.?\d*", text)]
         raise DataError(
-            f"Column {name!r} holds numbers as text, such as {listing(odd or numeric, 3)}. Convert "
-            "it (see thousands=, decimal= and na_values= in pandas.read_csv), or write "
+            f"Column {name!r} holds numbers as text, such as {listing(formatted or numeric, 3)}. "
+            "Convert it (see thousands=, decimal= and na_values= in pandas.read_csv), or write "
             f"C({quoted(name)}) if its values are categories."
         )
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula must spell it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

@@ -1,4 +1,7 @@
-"""From an edge list to a row for every pair."""
+"""Complete an edge list.
+
+A table with a row for each link goes in, and one with a row for every pair of nodes comes out.
+"""
 
 from typing import Any
 
@@ -6,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._data.columns import is_number
+from dyadic_econ._data.ids import code, code_edges, locate, refuse_repeated
 from dyadic_econ._data.source import Source
-from dyadic_econ._design.checks import refuse_repeated
-from dyadic_econ._design.ids import code, code_edges, locate
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import check_choice, check_flag, listing, warn
@@ -63,9 +65,9 @@ def complete_pairs(
     directed, source = check_flag("directed", directed), Source.of(edges)
     first, second = code_edges(source, a, b)
     labels = first.labels if nodes is None else code(pd.Series(list(nodes)), "nodes").labels
-    found = locate(labels, first.labels)
-    if (found < 0).any():
-        raise DataError(f"nodes lacks {listing(first.labels[found < 0])}, which edges has.")
+    places = locate(labels, first.labels)
+    if (places < 0).any():
+        raise DataError(f"nodes lacks {listing(first.labels[places < 0])}, which edges has.")
     size = len(labels)
     periods = _periods(source, time, (a, b))
     require_memory(
@@ -74,25 +76,27 @@ def complete_pairs(
     )
 
     values = source.frame.drop(columns=[a, b] if time is None else [a, b, time])
-    zeros = _outcomes(values, outcome)
-    if not zeros:
-        zeros = ["link" if "link" not in source.frame else "linked"]
-        values[zeros[0]] = 1
-    first_end, second_end, names = found[first.codes], found[second.codes], labels.to_numpy(object)
+    outcomes = _outcomes(values, outcome)
+    if not outcomes:
+        outcomes = ["link" if "link" not in source.frame else "linked"]
+        values[outcomes[0]] = 1
+    first_end, second_end = places[first.codes], places[second.codes]
+    names = labels.to_numpy(object)
     parts, added = [], False
     advice = "Name the periods with time=" if time is None else "Keep one row in each period"
     for rows in periods:
         ends = Ends(first_end[rows], second_end[rows], names, directed, False)
-        i, j, part = _complete(ends, values.iloc[rows].reset_index(drop=True), zeros, advice)
+        i, j, part = _complete(ends, values.iloc[rows].reset_index(drop=True), outcomes, advice)
         added |= len(i) > len(np.unique(ends.cell_keys()))
         keys = pd.DataFrame({a: labels[i], b: labels[j]})
         if time is not None:
             keys[time] = source.frame[time].array.take(np.full(len(i), rows[0]))
         parts.append(pd.concat([keys, part], axis=1))
-    if outcome is None and len(zeros) > 1 and added:
+    if outcome is None and len(outcomes) > 1 and added:
         warn(
             DataWarning,
-            f"The new rows have a zero in each of {listing(zeros)}. That is wrong for a regressor "
+            f"The new rows have a zero in each of {listing(outcomes)}. That is wrong for a "
+            "regressor "
             "such as distance. Name the flow with outcome=, and merge regressors in afterwards.",
         )
     return pd.concat(parts, ignore_index=True)
@@ -111,6 +115,7 @@ def _periods(source: Source, time: str | None, ends: tuple[str, str]) -> list[In
 
 
 def _outcomes(values: pd.DataFrame, outcome: str | list[str] | None) -> list[str]:
+    """The columns that are zero for a pair without a link."""
     numbers = [name for name in values if is_number(values[name])]
     if outcome is None:
         return numbers
@@ -121,7 +126,7 @@ def _outcomes(values: pd.DataFrame, outcome: str | list[str] | None) -> list[str
 
 
 def _complete(
-    ends: Ends, values: pd.DataFrame, zeros: list[str], advice: str
+    ends: Ends, values: pd.DataFrame, outcomes: list[str], advice: str
 ) -> tuple[Ints, Ints, pd.DataFrame]:
     """The two ends of every pair in one period, and its values."""
     if not ends.directed:
@@ -132,13 +137,12 @@ def _complete(
     position[ends.first, ends.second] = np.arange(len(values))
     wanted = ~np.eye(size, dtype=bool) if ends.directed else ~np.tri(size, dtype=bool)
     i, j = np.nonzero(wanted | (position >= 0))
-    out = {}
+    columns = {}
     for name in values:
-        fill = (
-            {"fill_value": False if values[name].dtype.kind == "b" else 0} if name in zeros else {}
-        )
-        out[name] = values[name].reindex(position[i, j], **fill).array
-    return i, j, pd.DataFrame(out)
+        zero = False if values[name].dtype.kind == "b" else 0
+        fill = {"fill_value": zero} if name in outcomes else {}
+        columns[name] = values[name].reindex(position[i, j], **fill).array
+    return i, j, pd.DataFrame(columns)
 
 
 def _merge_mirrors(ends: Ends, values: pd.DataFrame) -> tuple[Ends, pd.DataFrame]:

@@ -1,6 +1,9 @@
-"""The caller's table, and values that come with it by name or as arrays."""
+"""The caller's table, and values that come with it by name or as arrays.
 
-import re
+A pandas or polars frame and a subset go in. A `Source` comes out, which hands out the columns on
+any of the rows, and names rows by the caller's labels in messages.
+"""
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,14 +13,12 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._data.foreign import as_array, computed, is_expression
+from dyadic_econ._data.misread_file import misreading_hint
 from dyadic_econ._data.subset import chosen_rows
 from dyadic_econ._util.messages import count, listing, suggestion
 from dyadic_econ._util.saved import Lost, State, first_lost, refuse_lost, saved
 from dyadic_econ._util.typing import Ints, Mask
 from dyadic_econ.errors import DataError, FormulaError
-
-SEPARATORS = ";,\t| "
-TITLE_ROWS = 20  # how far down to look for a header that was read as data
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -47,29 +48,28 @@ class Source:
     """A frame and the positions of the rows asked for. Other positions refer to the frame too."""
 
     frame: pd.DataFrame
-    chosen: Ints
+    chosen: Ints  # (chosen rows,): the positions that subset= selects
     everything: Ints  # the same object as chosen, if there is no subset
     lost: tuple[tuple[Any, Lost], ...] = ()  # columns that did not survive saving
 
     @classmethod
     def of(cls, data: Any, subset: Any = None) -> "Source":
+        """Wrap the caller's data, and find the rows that the subset selects."""
         frame = as_frame(data)
         everything = np.arange(len(frame))
         if callable(subset) and not is_expression(subset):
             subset = _call_subset(subset, frame)
         subset = computed(subset, data, "subset")
-        return cls(
-            frame, everything if subset is None else chosen_rows(frame.index, subset), everything
-        )
+        chosen = everything if subset is None else chosen_rows(frame.index, subset)
+        return cls(frame, chosen, everything)
 
     def _saved_state(self) -> State:
         return {"frame": self.frame, "chosen": self.chosen, "everything": self.everything}
 
     def _restore_state(self, state: State) -> None:
-        found = {name: first_lost(column) for name, column in state["frame"].items()}
-        Source.__init__(
-            self, **state, lost=tuple((name, each) for name, each in found.items() if each)
-        )
+        losses = [(name, first_lost(column)) for name, column in state["frame"].items()]
+        lost = tuple((name, loss) for name, loss in dict(losses).items() if loss)
+        Source.__init__(self, **state, lost=lost)
 
     @cached_property
     def index(self) -> pd.Index:
@@ -84,8 +84,9 @@ class Source:
         return f"{count(len(rows), 'row')} ({listing(self.labels(rows[:6]))})"
 
     def column(self, name: Any, rows: Ints) -> pd.Series:
+        """Take these rows of a column, or refuse with a hint if there is none of that name."""
         if name not in self.frame.columns:
-            hint = _misread_file(self.frame, str(name)) or suggestion(name, self.frame)
+            hint = misreading_hint(self.frame, str(name)) or suggestion(name, self.frame)
             raise FormulaError(f"There is no column {name!r}.{hint}")
         values = self.frame[name]
         if values.ndim > 1:
@@ -105,9 +106,9 @@ class Source:
             if given.index.equals(wanted):
                 return given
             if given.index.is_unique and self.frame.index.is_unique:
-                found = given.index.get_indexer(wanted)
-                if (found >= 0).all():
-                    return given.take(found)
+                places = given.index.get_indexer(wanted)
+                if (places >= 0).all():
+                    return given.take(places)
             if not given.index.equals(pd.RangeIndex(len(given))):
                 raise DataError(
                     f"The index of {what} does not match the data's. "
@@ -137,37 +138,8 @@ def _call_subset(function: Any, frame: pd.DataFrame) -> Any:
         raise DataError(f"The function for subset failed on a pandas frame: {error!r}") from error
 
 
-def _misread_file(frame: pd.DataFrame, name: str) -> str:
-    """Say so if a missing column's name is inside a long header, or among the first rows."""
-
-    def separator(cell: Any) -> str | None:
-        for mark in SEPARATORS:
-            parts = [part.strip(" \"'\ufeff") for part in str(cell).split(mark)]
-            # An ordinary name may have spaces, unless it is the only one.
-            if name in parts and len(parts) > 1 and (mark != " " or frame.shape[1] == 1):
-                return mark
-        return None
-
-    for header in frame.columns:
-        if mark := separator(header):
-            return (
-                f" It is part of the header {str(header)[:60]!r}, so the file was read with the "
-                f"wrong separator. Pass sep={mark!r} to pandas.read_csv."
-            )
-    top = frame.head(TITLE_ROWS)
-    for number, (label, row) in enumerate(zip(top.index, top.to_numpy(object), strict=True)):
-        cells = [*(label if isinstance(label, tuple) else [label]), *row]
-        if any(isinstance(c, str) and (c.strip() == name or separator(c)) for c in cells):
-            unnamed = [re.fullmatch(r"Unnamed: \d+|\d+|_duplicated_\d+|", str(c)) for c in frame]
-            if 2 * sum(map(bool, unnamed)) >= len(unnamed) - 1:
-                return (
-                    f" The name is in row {number + 1} of the data, so a title row was read as the "
-                    "header. Read the file again with skiprows= or header=."
-                )
-    return ""
-
-
 def take(values: pd.Series, rows: Ints) -> pd.Series:
+    """The values at these positions, without a copy if those are all of them in order."""
     everything = len(rows) == len(values) and (rows[1:] > rows[:-1]).all()
     return values if everything else values.take(rows)
 

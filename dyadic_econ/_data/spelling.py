@@ -1,4 +1,7 @@
-"""Ids that are blank, or that look like one another."""
+"""Notice ids that are blank, or that look like one another.
+
+Labels go in, and the texts of warnings come out. No label is ever changed.
+"""
 
 import re
 import unicodedata
@@ -26,6 +29,7 @@ def is_blank(label: Any) -> bool:
 
 
 def _key(label: Any) -> str:
+    """What is left of a label without the DIFFERENCES, so that lookalikes have one key."""
     text = "".join(_visible(str(label)).casefold().split()).translate(TYPESET)
     while len(text) > 1 and unicodedata.category(text[-1])[0] == "P":
         text = text[:-1]
@@ -39,34 +43,37 @@ def lookalikes(labels: Sequence[Any], where: str) -> list[str]:
     labels, groups = list(dict.fromkeys(labels)), defaultdict(list)
     # Most ids differ in a letter or a digit, which one pass over all of them shows.
     joined = unicodedata.normalize("NFKC", "\0".join(map(str, labels))).casefold()
-    rough = re.sub(r"[^\w\0]|[0_ʼ]", "", joined).split("\0")
-    if len(set(rough)) == len(rough) == len(labels):
+    skeletons = re.sub(r"[^\w\0]|[0_ʼ]", "", joined).split("\0")
+    if len(set(skeletons)) == len(skeletons) == len(labels):
         return []
     for label in labels:
         groups[_key(label)].append(label)
     # ascii() spells out the characters that would print alike.
-    found = [ascii(tuple(group)) for group in groups.values() if len(group) > 1]
-    shown = ", ".join(found[:SHOWN] + ["..."] * (len(found) > SHOWN))
+    clashes = [ascii(tuple(group)) for group in groups.values() if len(group) > 1]
+    shown = ", ".join(clashes[:SHOWN] + ["..."] * (len(clashes) > SHOWN))
     text = f"Ids in {where} differ only by {DIFFERENCES}, and are kept apart: {shown}."
-    return [text] if found else []
+    return [text] if clashes else []
 
 
 def mismatched_ends(
     first: Sequence[Any], second: Sequence[Any], names: Sequence[str], takes_bipartite: bool
 ) -> list[str]:
     """A warning's text if the two ends hold different types, and so can name no common node."""
-    one, other = (set(map(_held, set(map(type, labels)))) for labels in (first, second))
+    first_types, second_types = (
+        set(map(_type_word, set(map(type, labels)))) for labels in (first, second)
+    )
     text = (
-        f"{names[0]!r} holds {' and '.join(sorted(one))} but {names[1]!r} holds "
-        f"{' and '.join(sorted(other))}, so ids of different types count as different nodes. "
-        "Give both one type."
+        f"{names[0]!r} holds {' and '.join(sorted(first_types))} but {names[1]!r} holds "
+        f"{' and '.join(sorted(second_types))}, so ids of different types count as different "
+        "nodes. Give both one type."
     )
     if takes_bipartite:
         text += " If the two ends are different things, pass bipartite=True."
-    return [text] if one != other else []
+    return [text] if first_types != second_types else []
 
 
-def _held(kind: type) -> str:
+def _type_word(kind: type) -> str:
+    """The word for a type of label."""
     return (
         "text" if issubclass(kind, str) else "numbers" if issubclass(kind, Real) else kind.__name__
     )

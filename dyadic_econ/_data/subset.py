@@ -1,4 +1,8 @@
-"""Read the subset argument as positions of rows, each at most once."""
+"""Read the subset argument.
+
+The frame's index and a mask or a list of labels go in. The positions of the chosen rows come out,
+each at most once.
+"""
 
 from typing import Any
 
@@ -21,23 +25,23 @@ def chosen_rows(index: pd.Index, subset: Any) -> Ints:
     except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
         raise DataError(MEANING) from error
     chosen = np.atleast_1d(rows)
-    times = np.bincount(chosen, minlength=len(index))
-    if times.max(initial=0) <= 1:
+    mentions = np.bincount(chosen, minlength=len(index))
+    if mentions.max(initial=0) <= 1:
         return chosen
     if index.is_unique:
         warn(
             DataWarning,
-            f"subset names {count(int((times > 1).sum()), 'row')} more than once, and each is "
+            f"subset names {count(int((mentions > 1).sum()), 'row')} more than once, and each is "
             "used once. To repeat rows, as a bootstrap does, pass data.loc[labels].",
         )
         return pd.unique(chosen)
     codes = pd.factorize(index, use_na_sentinel=False)[0]
-    if (times != np.bincount(codes)[codes])[chosen].any():
+    if (mentions != np.bincount(codes)[codes])[chosen].any():
         raise DataError(
             "The data's index repeats, so the labels in subset do not say which rows are meant. "
             "Pass a true or false value for each row."
         )
-    return np.flatnonzero(times)
+    return np.flatnonzero(mentions)
 
 
 def _as_mask(subset: Any, rows: int) -> Any:

@@ -1,4 +1,8 @@
-"""The checked arrays that every model starts from."""
+"""The checked arrays that every model starts from.
+
+A row's index is x @ slopes + its fixed effects + offset. A `Design` holds those parts for the
+complete rows, with the outcome and the weights. It is frozen: each edit returns a new one.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,14 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.columns import as_floats
-from dyadic_econ._data.source import Source
+from dyadic_econ._data.source import Source, as_frame
 from dyadic_econ._design import offsets
-from dyadic_econ._design.ids import Coded, Effect, code, recode_effects
+from dyadic_econ._design.scenario import match_rows
+from dyadic_econ._design.schema import NewRows, Schema
 from dyadic_econ._effects.basis import Traits
 from dyadic_econ._effects.layout import Layout
-from dyadic_econ._formula.recipe import Recipe
-from dyadic_econ._formula.terms import Structure
 from dyadic_econ._solver.weighting import UNWEIGHTED, Weighting
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.messages import warn
@@ -23,126 +25,7 @@ from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, DyadicWarning
 
-
-@dataclass(frozen=True)
-class NewRows:
-    """Rows to predict. Those that are not usable hold placeholders."""
-
-    x: Floats
-    layout: Layout
-    offset: Floats
-    usable: Mask
-    index: pd.Index
-
-    def take(self, rows: Ints) -> "NewRows":
-        layout = self.layout.take(rows)
-        return NewRows(self.x[rows], layout, self.offset[rows], self.usable[rows], self.index[rows])
-
-
-@saved("schema")
-@dataclass(frozen=True)
-class Schema:
-    """The names and levels of a design, which outlive its data."""
-
-    formula: str | None
-    outcome: str
-    names: list[str]
-    structure: Structure
-    effects: tuple[Effect, ...]
-    recipe: Recipe | None  # None for a model made from arrays
-    offset: str | bool  # a column's name, or whether an array was given
-    weighted: bool  # whether there are precisions or trials
-    row_notes: tuple[str, ...] = ()  # name the weights and the offset
-    population_columns: tuple[str | None, ...] = ()  # of the weights that enter averages
-    exposure: str | bool = False  # as for offset
-    offset_terms: Recipe | None = None  # the formula's offset(x)
-    endogenous: tuple[str, ...] = ()  # some of the names
-    instruments: tuple[str, ...] = ()
-    precision_column: str | None = None  # that of weights=, if it had a name
-    first_stage: Recipe | None = None  # makes the exogenous regressors and the instruments
-
-    @property
-    def terms(self) -> dict[str, list[str]]:
-        return self.recipe.terms if self.recipe else {name: [name] for name in self.names}
-
-    @property
-    def offsets(self) -> dict[str, str | bool]:
-        """For each of offset= and exposure= that was given: its column, or True for an array."""
-        return {name: given for name in offsets.KEYWORDS if (given := getattr(self, name))}
-
-    def ids_by_column(self, sender: Any, receiver: Any) -> dict[str, Any]:
-        """File the ids of new rows under the columns that name the two ends."""
-        given = {"sender": sender, "receiver": receiver}
-        out = {t.ends[0]: given[t.role] for t in self.structure.effects if t.role in given}
-        return out | dict(zip(self.structure.ends or (), given.values(), strict=False))
-
-    def as_matrix(self) -> "Schema":
-        """The schema for new rows that come as the regressors' own columns."""
-        return replace(self, recipe=None)
-
-    @one_at_a_time()
-    def encode(
-        self, data: Any, fixed: Mapping[str, Any], ids: Mapping[str, Any] | None = None
-    ) -> NewRows:
-        """Code new rows as the data were coded. fixed may hold their offset and their exposure."""
-        if self.recipe is None:
-            data, x = self._from_matrix(data)
-        source = Source.of(data)
-        rows = source.chosen
-        if self.recipe is not None:
-            x = self.recipe.apply(source)
-        coded: dict[str, Coded] = {}
-        for name in {name for effect in self.effects for name in effect.term.columns}:
-            given = (ids or {}).get(name)
-            if given is None and self.recipe is None and name not in source.frame:
-                raise DataError(
-                    f"New rows need their ids. Pass sender= and receiver=, or a column {name!r}."
-                )
-            coded[name] = code(source.values(name if given is None else given, rows, name))
-        layout, known = recode_effects(self.effects, coded, len(rows))
-
-        shift = (
-            self.offset_terms.apply(source).sum(axis=1)
-            if self.offset_terms
-            else np.zeros(len(rows))
-        )
-        for name, given in {**self.offsets, **fixed}.items():
-            if given is True:
-                raise DataError(
-                    f"The model's {name} was an array, so pass {name}= for the new rows."
-                )
-            shift = shift + offsets.read(name, given, source, rows)
-        usable = known & np.isfinite(x).all(axis=1) & np.isfinite(shift)
-        x = np.where(usable[:, None], x, 0.0)
-        return NewRows(x, layout, np.where(usable, shift, 0.0), usable, source.frame.index)
-
-    def population(self, data: Any) -> Floats:
-        """The weight of each new row in an average."""
-        source = Source.of(data if self.recipe else self._from_matrix(data)[0])
-        out = np.ones(len(source.chosen))
-        for name in self.population_columns:
-            if name not in source.frame.columns:
-                raise DataError(
-                    "Averages are weighted, so the new rows need their weights. Give the model "
-                    "its weights as the name of a column, and give the new rows that column."
-                )
-            out *= as_floats(source.column(name, source.chosen), f"Column {name!r}")
-        return out
-
-    def _from_matrix(self, data: Any) -> tuple[pd.DataFrame, Floats]:
-        if hasattr(data, "columns"):
-            frame = Source.of(data).frame.rename(columns=str)
-        else:
-            matrix = np.asarray(data)
-            frame = pd.DataFrame(
-                matrix[:, None] if len(self.names) == matrix.ndim == 1 else np.atleast_2d(matrix)
-            )
-            if frame.shape[1] != len(self.names):
-                raise DataError(f"The new rows need {len(self.names)} columns: {self.names}.")
-            frame.columns = self.names
-        source = Source.of(frame)
-        columns = [as_floats(source.column(name, source.chosen), name) for name in self.names]
-        return frame, np.array(columns).reshape(len(columns), len(frame)).T
+ROUNDING = 1e-13  # a change below this share of a column's largest value is no change
 
 
 @saved("design")
@@ -152,31 +35,35 @@ class Design:
 
     schema: Schema
     source: Source
-    rows: Ints  # positions in the source's frame
-    y: Floats
-    x: Floats
-    weights: Floats
-    offset: Floats
-    layout: Layout
-    ends: Ends | None
-    dropped: dict[str, Ints]
-    notes: list[str] = field(default_factory=list)
-    traits: Traits | None = None
-    weighting: Weighting = UNWEIGHTED
-    limit: Floats | None = None  # at which the outcome is censored
-    instruments: Floats | None = None  # those that are not among the regressors
+    rows: Ints  # (rows,): positions in the source's frame
+    y: Floats  # (rows,): the outcome
+    x: Floats  # (rows, regressors)
+    weights: Floats  # (rows,): the product of every kind of weight
+    offset: Floats  # (rows,): the sum of the offsets and the log of the exposure
+    layout: Layout  # each row's levels of the fixed effects
+    ends: Ends | None  # each row's two nodes, if the model names them
+    dropped: dict[str, Ints]  # for each reason, positions in the source's frame
+    notes: list[str] = field(default_factory=list)  # lines for the summary
+    traits: Traits | None = None  # each regressor's rounding, and its place if one must be omitted
+    weighting: Weighting = UNWEIGHTED  # the frequency and sampling factors of the weights
+    limit: Floats | None = None  # (rows,): at which the outcome is censored
+    instruments: Floats | None = (
+        None  # (rows, instruments): those that are not among the regressors
+    )
 
     def without(self, rows: Mask, reason: str) -> "Design":
-        """Drop some rows, with a record."""
+        """Drop the marked rows, and record them under this reason."""
         keep = np.flatnonzero(~rows)
-        gone = np.r_[self.dropped.get(reason, np.arange(0)), self.rows[rows]]
+        dropped = np.r_[self.dropped.get(reason, np.arange(0)), self.rows[rows]]
         names = "rows", "y", "x", "weights", "offset", "limit", "instruments"
-        arrays = {n: values[keep] for n in names if (values := getattr(self, n)) is not None}
+        arrays = {
+            name: values[keep] for name in names if (values := getattr(self, name)) is not None
+        }
         return replace(
             self,
             layout=self.layout.take(keep),
             ends=self.ends.take(keep) if self.ends else None,
-            dropped={**self.dropped, reason: gone},
+            dropped={**self.dropped, reason: dropped},
             weighting=self.weighting.take(keep),
             **arrays,
         )
@@ -221,7 +108,10 @@ class Design:
 
     @one_at_a_time()
     def dropped_series(self, more: Mapping[str, Ints]) -> pd.Series:
-        """The reason for each dropped row, in the input's order; more refers to these rows."""
+        """The reason for each dropped row, in the input's order.
+
+        `more` adds the rows that a fit dropped, by reason, as positions among the design's rows.
+        """
         parts = {**self.dropped, **{reason: self.rows[rows] for reason, rows in more.items()}}
         positions = np.concatenate([np.arange(0), *parts.values()])
         reasons = np.repeat(np.array(list(parts), dtype=object), [len(p) for p in parts.values()])
@@ -230,44 +120,35 @@ class Design:
         return pd.Series(reasons[order], labels, dtype=object, name="dropped")
 
     def scenario(self, data: Any, what: str) -> NewRows:
-        """Code a changed copy of the data, row for row."""
-        frame = (
-            data
-            if hasattr(data, "columns") or self.schema.recipe
-            else self.schema._from_matrix(data)[0]
-        )
-        frame, source = Source.of(frame).frame, self.source
-        # A lag needs the rows that the fit dropped too, if the scenario has them.
-        rows = source.chosen if len(frame) in (len(source.frame), len(source.chosen)) else self.rows
-        try:
-            if len(frame) not in (len(source.frame), len(rows)):
-                raise DataError(
-                    f"It has {len(frame):,} rows, not {len(source.frame):,}. Pass them all."
-                )
-            position = pd.Series(np.arange(len(frame)), frame.index)
-            frame = frame.take(source.values(position, rows, what).to_numpy())
-        except DataError as error:
-            raise DataError(f"The rows of {what} do not match the data's. {error}") from None
+        """Code a changed copy of the data, row for row. `what` names it in an error."""
+        schema, source = self.schema, self.source
+        if not hasattr(data, "columns") and not schema.recipe:
+            data = schema.read_matrix(data)[0]
+        frame, rows = match_rows(as_frame(data), source, self.rows, what)
         place = np.zeros(len(source.frame), dtype=np.intp)
         place[rows] = np.arange(len(rows))
-        absent = [name for name in self.schema.structure.columns if name not in frame]
+        kept = place[self.rows]  # where the design's rows are among the scenario's
+        absent = [name for name in schema.structure.columns if name not in frame]
         ids = {name: source.column(name, rows).array for name in absent}
-        schema, kept = self.schema, place[self.rows]
+
         # An offset or exposure that came as an array is no part of a scenario, and stays as it was.
-        arrays = {
-            name: float(name == "exposure") for name, v in schema.offsets.items() if v is True
+        # So code the rows without it, and add the change in the other offsets to the fit's total.
+        neutral = {
+            name: offsets.NEUTRAL[name] for name, given in schema.offsets.items() if given is True
         }
-        new = schema.encode(frame, arrays, ids).take(kept)
-        if arrays:
-            others = len(schema.offsets) > len(arrays) or schema.offset_terms
-            was = schema.encode(source.frame.take(rows), arrays).offset[kept] if others else 0.0
-            new = replace(new, offset=new.offset + self.offset - was)
+        new = schema.encode(frame, neutral, ids).take(kept)
+        if neutral:
+            before: Floats | float = 0.0
+            if len(schema.offsets) > len(neutral) or schema.offset_terms:
+                before = schema.encode(source.frame.take(rows), neutral).offset[kept]
+            new = replace(new, offset=new.offset + self.offset - before)
+
         problem = (
             f"The rows of {what} do not match the data's: the ids differ, a value is missing, or "
             "a category is new,"
         )
-        same = new.usable & (new.layout.codes == self.layout.codes).all(axis=0)
-        self.source.refuse(~same, self.rows, problem, "Change only the regressors.")
+        matches = new.usable & (new.layout.codes == self.layout.codes).all(axis=0)
+        source.refuse(~matches, self.rows, problem, "Change only the regressors.")
         return new
 
     def shift(self, data: Any, what: str) -> Floats:
@@ -277,14 +158,14 @@ class Design:
     def level_names(self, levels: Sequence[int] | Ints) -> list[Any]:
         """The labels of some of the layout's levels."""
         return [
-            effect.labels[level - each.levels.start]
+            effect.labels[level - effect_set.levels.start]
             for level in levels
-            for effect, each in zip(self.schema.effects, self.layout.sets, strict=True)
-            if each.levels.start <= level < each.levels.stop
+            for effect, effect_set in zip(self.schema.effects, self.layout.sets, strict=True)
+            if effect_set.levels.start <= level < effect_set.levels.stop
         ]
 
 
 def change(old: Floats, new: Floats) -> Floats:
-    return np.where(
-        np.abs(new - old) > 1e-13 * np.abs(old).max(axis=0, initial=0.0), new - old, 0.0
-    )
+    """new - old, or exactly zero where that is only rounding."""
+    rounding = ROUNDING * np.abs(old).max(axis=0, initial=0.0)
+    return np.where(np.abs(new - old) > rounding, new - old, 0.0)

@@ -1,4 +1,9 @@
-"""Find undirected pairs that a table lists in both orders, or in one order only."""
+"""Find undirected pairs that a table lists in both orders, or in one order only.
+
+Each row's two nodes and its values go in, as arrays. Out come the rows that mirror each other, or a
+verdict on the whole table. A pair is telling if its outcome is not the usual one, which in a sparse
+network is zero.
+"""
 
 import numpy as np
 
@@ -19,21 +24,22 @@ def twins(ends: Ends, layout: Layout, values: Floats) -> tuple[Ints, Ints, int]:
     Returns the matched rows of each order, and the number of pairs seen in both orders.
     """
     key = compress(ends.pair_keys())[0]
-    backward, loop = ends.first > ends.second, ends.first == ends.second
+    backward, self_link = ends.first > ends.second, ends.first == ends.second
     if not np.intersect1d(key[backward], key[~backward]).size:
         return np.arange(0), np.arange(0), 0
-    for each in layout.sets:
-        for codes in np.sort(layout.codes[each.slots], axis=0):
+    for effect_set in layout.sets:
+        for codes in np.sort(layout.codes[effect_set.slots], axis=0):
             key = compress(key * layout.size + codes)[0]
-    forth, back = (
-        np.bincount(key[way & ~loop], minlength=len(key)) for way in (~backward, backward)
+    forward_count, backward_count = (
+        np.bincount(key[direction & ~self_link], minlength=len(key))
+        for direction in (~backward, backward)
     )
-    rows = np.flatnonzero(((forth == back) & (back > 0))[key])
+    rows = np.flatnonzero(((forward_count == backward_count) & (backward_count > 0))[key])
     # Rounded, so that a distance computed in two orders sorts alike.
     rounded = (values[rows] / (np.abs(values).max(axis=0) + 1e-300)).round(9)
     rows = rows[np.lexsort((*rounded.T[::-1], key[rows]))]
-    both = np.count_nonzero((forth > 0) & (back > 0))
-    return rows[~backward[rows]], rows[backward[rows]], int(both)
+    two_way_pairs = np.count_nonzero((forward_count > 0) & (backward_count > 0))
+    return rows[~backward[rows]], rows[backward[rows]], int(two_way_pairs)
 
 
 def same(first: Floats, second: Floats) -> np.ndarray:
@@ -53,10 +59,10 @@ def is_symmetric(ends: Ends, y: Floats) -> bool:
     share, pairs = _mirrored(*_both_ways(ends.take(rows), y[rows]))
     if share < (0.8 if pairs > 3 * ENOUGH_PAIRS else 0.5):  # with many pairs, chance is no excuse
         return False
-    forth, back = _both_ways(ends, y)
-    share, pairs = _mirrored(forth, back)
-    common = 4 * len(forth) > len(compress(ends.cell_keys())[1])
-    return common and share >= MIRRORED_SHARE and pairs >= ENOUGH_PAIRS
+    forward, backward = _both_ways(ends, y)
+    share, pairs = _mirrored(forward, backward)
+    mostly_two_way = 4 * len(forward) > len(compress(ends.cell_keys())[1])
+    return mostly_two_way and share >= MIRRORED_SHARE and pairs >= ENOUGH_PAIRS
 
 
 def is_one_way(ends: Ends) -> bool:
@@ -73,22 +79,22 @@ def _both_ways(ends: Ends, y: Floats) -> tuple[Floats, Floats]:
     """The mean outcome in each direction, for the pairs that have both."""
     pair, keys = compress(ends.pair_keys())
     cell = 2 * pair + (ends.first > ends.second)
-    rows, totals = (np.bincount(cell, w, 2 * len(keys)).reshape(-1, 2) for w in (None, y))
-    both = rows.all(axis=1)
-    forth, back = (totals[both] / rows[both]).T
-    return forth, back
+    counts, totals = (np.bincount(cell, w, 2 * len(keys)).reshape(-1, 2) for w in (None, y))
+    two_way = counts.all(axis=1)
+    forward, backward = (totals[two_way] / counts[two_way]).T
+    return forward, backward
 
 
-def _mirrored(forth: Floats, back: Floats) -> tuple[float, int]:
+def _mirrored(forward: Floats, backward: Floats) -> tuple[float, int]:
     """The share of the telling pairs that mirror each other, and the number of those pairs."""
-    if not len(forth):
+    if not len(forward):
         return 1.0, 0
-    usual, rounding = np.median(forth), 1e-6 * (np.abs(forth) + np.abs(back))
-    telling = (forth != usual) | (back != usual)  # two zeros agree in any sparse network
+    usual, rounding = np.median(forward), 1e-6 * (np.abs(forward) + np.abs(backward))
+    telling = (forward != usual) | (backward != usual)  # two zeros agree in any sparse network
     if not telling.any():
         return 1.0, 0
-    equal = np.abs(forth - back) <= rounding
-    total = (forth + back)[telling]
+    equal = np.abs(forward - backward) <= rounding
+    total = (forward + backward)[telling]
     # Links that are never returned also have a constant total, but only among the telling pairs.
-    opposite = np.abs(forth + back - np.median(total)) <= rounding
+    opposite = np.abs(forward + backward - np.median(total)) <= rounding
     return max(equal[telling].mean(), opposite.mean() * ~equal[telling].all()), int(telling.sum())

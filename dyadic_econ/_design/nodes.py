@@ -1,4 +1,8 @@
-"""Read tables about nodes, matching them by label and never by position."""
+"""Read tables about nodes, matching them by label and never by position.
+
+The caller's table and the model's nodes go in. An array comes out in the order of those nodes:
+(nodes,) for a column, and (nodes, nodes) for distances and other matrices.
+"""
 
 from typing import Any
 
@@ -6,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._data.columns import as_floats
-from dyadic_econ._design.ids import as_labels, locate
+from dyadic_econ._data.ids import as_labels, locate
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.typing import Floats, Ints, Mask
@@ -17,9 +21,12 @@ EARTH_RADIUS_KM = 6371.0088
 
 def great_circle(lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> Floats:
     """Kilometres between points given in degrees."""
-    lat1, lat2, turn = np.radians(lat1), np.radians(lat2), np.radians(lon2 - lon1)
-    half = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin(turn / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half, 1.0)))
+    lat1, lat2, longitude_gap = np.radians(lat1), np.radians(lat2), np.radians(lon2 - lon1)
+    haversine = (
+        np.sin((lat2 - lat1) / 2) ** 2
+        + np.cos(lat1) * np.cos(lat2) * np.sin(longitude_gap / 2) ** 2
+    )
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
 
 
 def positions(index: pd.Index, nodes: Any, what: str) -> Ints:
@@ -29,14 +36,14 @@ def positions(index: pd.Index, nodes: Any, what: str) -> Ints:
         raise DataError(
             f"{what} repeats the labels {listing(labels[labels.duplicated()].unique())}."
         )
-    found = locate(labels, wanted)
-    if (found < 0).any():
-        absent = wanted[found < 0].unique()
+    places = locate(labels, wanted)
+    if (places < 0).any():
+        absent = wanted[places < 0].unique()
         raise DataError(
             f"{what} lacks {count(len(absent), 'node')}: {listing(absent)}. "
             f"Nodes are matched by label, and its labels are {listing(labels, 3)}."
         )
-    return found
+    return places
 
 
 def refuse_cells(bad: Mask, nodes: Any, problem: str) -> None:

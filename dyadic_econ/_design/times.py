@@ -1,4 +1,8 @@
-"""Place periods on a line, so that the lag between any two is known."""
+"""Place periods on a line, so that the lag between any two is known.
+
+The sorted labels of the periods go in. An integer place for each comes out, and the difference of
+two places is their lag.
+"""
 
 import re
 from typing import Any, NamedTuple
@@ -58,8 +62,8 @@ def _text_times(source: Source, given: Any, labels: pd.Index) -> Ints:
     if categories is not None and values.dtype.ordered:
         return np.argsort(np.argsort(categories.get_indexer(labels)))
     text = [label for label in labels if isinstance(label, str)]
-    shapes = {re.sub(r"\d", "0", each) for each in text}
-    if text and (len(shapes) > 1 or not all(YEAR_FIRST.match(each) for each in text)):
+    shapes = {re.sub(r"\d", "0", period) for period in text}
+    if text and (len(shapes) > 1 or not all(YEAR_FIRST.match(period) for period in text)):
         raise DataError(
             f"The order of times such as {text[0]!r} is not clear. "
             "Use numbers, dates or an ordered categorical."

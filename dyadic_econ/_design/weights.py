@@ -1,4 +1,8 @@
-"""Combine the kinds of weight that the caller gave."""
+"""Combine the kinds of weight that the caller gave.
+
+An array for each keyword goes in. Out comes each row's weight, which is their product, with the
+sampling weights scaled to a mean of one. The other functions name the weights for the schema.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,24 +27,26 @@ def combine(arrays: Mapping[str, Floats], source: Source, rows: Ints) -> tuple[F
     for name, values in given.items():
         valid = np.isfinite(values) & (values > 0)
         source.refuse(~valid, rows, f"The {name} are negative or infinite")
-    copies, sampling = given.get("freq_weights"), given.get("sampling_weights")
-    if copies is not None:
+    frequency, sampling = given.get("freq_weights"), given.get("sampling_weights")
+    if frequency is not None:
         advice = "They count identical rows. For shares of a population, use sampling_weights."
-        source.refuse(copies % 1 != 0, rows, "The freq_weights are not whole numbers", advice)
+        source.refuse(frequency % 1 != 0, rows, "The freq_weights are not whole numbers", advice)
     if sampling is not None:
         sampling /= sampling.max()  # so that the sum below cannot overflow
-        sampling /= np.average(sampling, weights=copies)
+        sampling /= np.average(sampling, weights=frequency)
     total = np.ones(len(rows))
     for values in given.values():
         total *= values
-    return total, Weighting(copies, sampling)
+    return total, Weighting(frequency, sampling)
 
 
 def _name(value: Any) -> Any:
+    """The name of a column or a series; None for a bare array."""
     return value if isinstance(value, str) else getattr(value, "name", None) or None
 
 
 def precision_column(given: Mapping[str, Any]) -> str | None:
+    """The name of weights= or var_weights=, if it has one."""
     return next((_name(given[key]) for key in PRECISIONS if key in given), None)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._data.kinds import restore_decimals
+from dyadic_econ._data.precision import restore_decimals
 from dyadic_econ._design.checks import check_varies
 from dyadic_econ._design.design import Design
 from dyadic_econ._distribution.results import DistributionResults

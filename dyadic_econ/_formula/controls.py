@@ -4,12 +4,11 @@ The terms and their factors' values go in, and the texts of warnings come out.
 """
 
 import ast
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from dyadic_econ._data.source import Source
 from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ._formula.interpreter.factors import Categories, Numbers, Value
 from dyadic_econ._formula.interpreter.indicators import Indicators
@@ -18,7 +17,10 @@ from dyadic_econ._util.typing import Mask
 
 
 def lost_controls(
-    terms: Sequence[Term], values: Mapping[str, Value], gaps: Mapping[str, Mask], source: Source
+    terms: Sequence[Term],
+    values: Mapping[str, Value],
+    gaps: Mapping[str, Mask],
+    show: Callable[[Mask], str],
 ) -> Iterator[str]:
     for term in terms:
         for factor in term.factors:
@@ -30,7 +32,7 @@ def lost_controls(
             if switches or _is_event_time(value):
                 which = f", among them all where {switches[0]} is zero" if switches else ""
                 yield (
-                    f"{factor.text} is missing in {source.show(source.chosen[missing])}{which}, "
+                    f"{factor.text} is missing in {show(missing)}{which}, "
                     "and they were dropped. If they are the untreated, the fit has lost that "
                     f"control group. To keep them, {_advice(factor, value)}."
                 )

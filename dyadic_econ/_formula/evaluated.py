@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.kinds import Variable
 from dyadic_econ._data.source import Source
+from dyadic_econ._data.variable import Variable
 from dyadic_econ._effects.basis import Traits, column_size
 from dyadic_econ._formula.coding import code_terms, stack
 from dyadic_econ._formula.controls import lost_controls
+from dyadic_econ._formula.inputs import read_inputs
 from dyadic_econ._formula.interpreter.factors import Categories, Column, Numbers, Value
 from dyadic_econ._formula.interpreter.rows import Factor
-from dyadic_econ._formula.interpreter.scope import resolve
 from dyadic_econ._formula.recipe import Recipe, expressions_in
 from dyadic_econ._formula.terms import INTERCEPT, Term
 from dyadic_econ._formula.varying_slopes import check_lookups
@@ -38,9 +38,9 @@ class Evaluated:
             raise DataError("No rows are left: the data, or the subset, are empty.")
         expressions = expressions_in(terms)
         self._lookups = [text for term in terms for text in check_lookups(term.factors, source)]
-        self._columns, self._scope = resolve(expressions.values(), source, context)
+        self._inputs = inputs = read_inputs(expressions.values(), source, context)
         self.factors = {
-            text: Factor(each, self._columns, self._scope, source.index)
+            text: Factor(each, inputs.columns, inputs.scope, source.index)
             for text, each in expressions.items()
         }
         self.guessed = {text: factor.guessed() for text, factor in self.factors.items()}
@@ -50,25 +50,25 @@ class Evaluated:
 
     def remarks(self, complete: Mask, kept: Mask) -> list[str]:
         """What the user should hear about the terms, given the rows that had no other gap."""
-        out, show, rows = [*self._lookups], self._source.show, self._source.chosen
+        out, show = [*self._lookups], self._show
         values = {text: factor.value for text, factor in self.factors.items()}
-        out += lost_controls(self.terms, values, self.missing, self._source)
+        out += lost_controls(self.terms, values, self.missing, show)
         for text, factor in self.factors.items():
             if (lost := self.missing[text] & complete).any():
-                out.append(
-                    f"Not defined, and so counted as missing: {text!r} in {show(rows[lost])}."
-                )
+                out.append(f"Not defined, and so counted as missing: {text!r} in {show(lost)}.")
             if (guessed := self.guessed[text] & kept).any():
                 out.append(
-                    f"{text} compares a missing value in {show(rows[guessed])}. As in statsmodels, "
+                    f"{text} compares a missing value in {show(guessed)}. As in statsmodels, "
                     "the comparison counts as false there (!= as true), and the rows are kept. "
                     "To leave them out, use subset=."
                 )
             elif (filled := factor.filled() & kept).any():
-                out.append(
-                    f"{text} gives a value in {show(rows[filled])} where its input is missing."
-                )
+                out.append(f"{text} gives a value in {show(filled)} where its input is missing.")
         return out
+
+    def _show(self, marked: Mask) -> str:
+        """Name some of the chosen rows in a message."""
+        return self._source.show(self._source.chosen[marked])
 
     def incomplete(self) -> Mask:
         """The rows where a factor is missing because one of its variables is."""
@@ -121,14 +121,19 @@ class Evaluated:
             memory.levels = getattr(values[text], "levels", None)
             memory.guessed = bool(self.guessed[text].any())
             factor.remember()
+        variables = {
+            name: Variable.of(column)
+            for name, column in self._inputs.columns.items()
+            if isinstance(column, pd.Series)
+        }
         recipe = Recipe(
-            terms,
-            self._scope,
-            {n: Variable.of(v) for n, v in self._columns.items() if isinstance(v, pd.Series)},
-            [name for name in self._columns if name not in self._source.frame.columns],
-            memories,
-            {term: [column.name for column in each] for term, each in coded.items()},
-            _bases(terms, values, coded),
+            formula=terms,
+            scope=self._inputs.scope,
+            variables=variables,
+            outside=self._inputs.outside,
+            memories=memories,
+            terms={term: [column.name for column in coded[term]] for term in coded},
+            bases=_bases(terms, values, coded),
         )
         x = stack([column.values for column in columns], len(kept))
         return recipe, x, Traits(self._rounding(recipe, values, kept, x), _priority(coded))

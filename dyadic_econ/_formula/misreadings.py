@@ -5,7 +5,8 @@ from typing import Any
 
 from formulaic.parser.types import ASTNode
 
-from dyadic_econ._formula.interpreter.expression import BACKTICKS, SPELLING, Expression
+from dyadic_econ._design.structure import SPELLING
+from dyadic_econ._formula.interpreter.expression import BACKTICKS, Expression
 from dyadic_econ._formula.size import nodes
 from dyadic_econ.errors import FormulaError
 

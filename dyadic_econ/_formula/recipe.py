@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.kinds import Variable, gaps_in
 from dyadic_econ._data.source import Source
+from dyadic_econ._data.variable import Variable
 from dyadic_econ._formula.coding import code_terms, stack
+from dyadic_econ._formula.inputs import read_as_fitted
 from dyadic_econ._formula.interpreter.expression import Expression
 from dyadic_econ._formula.interpreter.factors import Categories, Numbers, Value, categorical
 from dyadic_econ._formula.interpreter.indicators import argument_names, column_name
 from dyadic_econ._formula.interpreter.rows import Factor, Memory
-from dyadic_econ._formula.interpreter.scope import Scope, numbered
+from dyadic_econ._formula.interpreter.scope import Scope
 from dyadic_econ._formula.terms import Term
 from dyadic_econ._util.messages import listing
 from dyadic_econ._util.saved import HAD_CHANGED, HELD_ROWS, Lost, refuse_lost, saved
-from dyadic_econ._util.typing import Floats, Mask
+from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import DataError, DyadicError, SavedResultsError
 
 
@@ -108,7 +109,8 @@ class Recipe:
         x = np.full((size, len(self.names)), np.nan)
         if not size:
             return x
-        (columns, unusable), values = self._read(source), {}
+        columns, unusable = read_as_fitted(self.variables, self.outside, source)
+        values = {}
         for text, expression in expressions_in(self.formula).items():
             memory = self.memories[text]
             refuse_lost([memory.learned, memory.levels], f"what {text} learned from the data")
@@ -121,22 +123,6 @@ class Recipe:
                 {text: each.take(rows) for text, each in values.items()}, len(rows)
             )
         return x
-
-    def _read(self, source: Source) -> tuple[dict[str, Any], Mask]:
-        """Read the variables as they were in the fit; also mark the unseen categories."""
-        columns, unseen = {}, np.zeros(len(source.chosen), dtype=bool)
-        for name in self.outside:
-            if name not in source.frame.columns:
-                raise DataError(
-                    f"The formula took {name!r} from outside the data, with a value for each row "
-                    "of the fit. New rows need their own values: give them a column of that name."
-                )
-        for name, variable in self.variables.items():
-            refuse_lost(variable and variable.categories, f"the categories of {name!r}")
-            given = numbered(source.column(name, source.chosen))
-            columns[name] = given if variable is None else variable.read(given, name)
-            unseen |= gaps_in(columns[name]) & ~gaps_in(given)
-        return columns, unseen
 
     def _as_fitted(self, factor: Factor, memory: Memory) -> Value:
         text, value = factor.expression.text, factor.value

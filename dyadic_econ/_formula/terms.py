@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -14,77 +14,14 @@ from formulaic.errors import FormulaicError
 from formulaic.formula import SimpleFormula
 from formulaic.parser.algos.tokenize import tokenize
 
+from dyadic_econ._design.structure import SPELLING, EffectTerm, Structure
 from dyadic_econ._formula import misreadings, size, varying_slopes
-from dyadic_econ._formula.interpreter.expression import SPELLING as SPELLING
 from dyadic_econ._formula.interpreter.expression import Expression as Expression
 from dyadic_econ._formula.interpreter.expression import called as called
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import FormulaError
 
 ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2}
-
-
-@saved("effect term")
-@dataclass(frozen=True)
-class EffectTerm:
-    """An effect for each level of `ends`, within each combination of `by`."""
-
-    role: str
-    ends: tuple[str, ...]
-    by: tuple[str, ...] = ()
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.ends + self.by
-
-    def __str__(self) -> str:
-        if self.role == "absorb":
-            return f"absorb({', '.join(self.by)})"
-        return ":".join([f"{self.role}({', '.join(self.ends)})", *self.by])
-
-
-@saved("structure")
-@dataclass(frozen=True)
-class Structure:
-    """The effect terms, and the two columns that name each row's ends."""
-
-    effects: tuple[EffectTerm, ...]
-    ends: tuple[str, ...] | None
-    directed: bool
-
-    @property
-    def columns(self) -> list[str]:
-        named = [column for term in self.effects for column in term.columns]
-        return list(dict.fromkeys([*(self.ends or ()), *named]))
-
-    def unordered(self, term: EffectTerm) -> tuple[str, ...]:
-        """The two ends, if a term crosses them and node() says that their order means nothing."""
-        symmetric = any(each.role == "node" for each in self.effects)
-        ends = tuple(name for name in term.by if name in (self.ends or ()))
-        return ends if symmetric and len(ends) == 2 else ()
-
-    @classmethod
-    def of(cls, terms: Sequence[EffectTerm]) -> "Structure":
-        """Check that the terms agree about the ends."""
-        roles = {term.role for term in terms}
-        undirected = roles & {"node", "versus"}
-        if undirected and len(roles - {"absorb", "dyad"}) > 1:
-            raise FormulaError(
-                f"{min(undirected)}() cannot be combined with the formula's other node effects. "
-                "Write sender(a) + receiver(b) for directed pairs, node(a, b) for undirected "
-                "pairs, or versus(a, b) for contests; absorb(c) adds any other effect."
-            )
-        first = {t.ends[0] for t in terms if t.role not in ("absorb", "receiver")}
-        second = {t.ends[-1] for t in terms if t.role not in ("absorb", "sender")}
-        if len(first) > 1 or len(second) > 1 or first & second:
-            raise FormulaError(
-                f"The terms {', '.join(str(t) for t in terms if t.ends)} must name the same two "
-                "different columns as a row's ends, in the same order, as in sender(a) + "
-                "receiver(b). Use absorb(c) for other effects."
-            )
-        effects = tuple(dict.fromkeys(term for term in terms if term.role != "dyad"))
-        effects = tuple(sorted(effects, key=lambda term: not term.ends))
-        return cls(effects, (*first, *second) if first and second else None, not undirected)
 
 
 @saved("term")
@@ -236,3 +173,20 @@ def _read_call(expression: Expression) -> EffectTerm:
             f"Write {SPELLING[role]}, with the names of columns."
         )
     return EffectTerm(role, (), columns) if role == "absorb" else EffectTerm(role, columns)
+
+
+def split_offsets(
+    terms: Sequence[Term], context: Mapping[str, Any]
+) -> tuple[list[Term], list[Term]]:
+    """Part the regressors from the terms offset(x). The caller's own function of that name wins."""
+    if callable(context.get("offset")):
+        return list(terms), []
+    regressors: list[Term] = []
+    offsets: list[Term] = []
+    for term in terms:
+        trees = [each.tree for each in term.factors]
+        calls = [node for tree in trees for node in ast.walk(tree) if called(node) == "offset"]
+        if calls and (calls != trees or len(calls) > 1):
+            raise FormulaError(f"In {term.name}, offset(x) must be a term of its own.")
+        (offsets if calls else regressors).append(term)
+    return regressors, offsets

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.columns import as_floats, is_number
+from dyadic_econ._data.columns import as_floats, is_number, quoted
 from dyadic_econ._data.source import Source
-from dyadic_econ._formula.interpreter.expression import SPELLING, Expression, called, quoted
+from dyadic_econ._design.structure import SPELLING, slope_advice
+from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ.errors import FormulaError
 
 
@@ -46,17 +47,6 @@ def check_lookups(factors: Sequence[Expression], source: Source) -> Iterator[str
             f"varying slope. {_spelling(factors, factor, found)} If you mean the lookup, use "
             f"I({factor.text})."
         )
-
-
-def slope_advice(role: str, ends: Sequence[str], slope: str) -> str:
-    """How to give each node of an effect term its own slope."""
-    if len(ends) == 1:
-        return f"For a slope per node, write C({ends[0]}):{slope}."
-    sign = "-" if role == "versus" else "+"
-    return (
-        f"For a slope per node, write I({slope} * (1 * ({ends[0]} == n) {sign} ({ends[1]} == n))) "
-        "for each node's label n."
-    )
 
 
 def _subscript(factor: Expression) -> ast.Subscript | None:

@@ -8,7 +8,8 @@ from itertools import compress
 
 import numpy as np
 
-from dyadic_econ._design.design import Design, NewRows, change
+from dyadic_econ._design.design import Design, change
+from dyadic_econ._design.schema import NewRows
 from dyadic_econ._gravity.world import World
 from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.typing import Floats

@@ -6,10 +6,10 @@ import numpy as np
 
 from dyadic_econ._base.absorbed_results import AbsorbedResults
 from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.ids import code, code_edges
 from dyadic_econ._data.source import Source
 from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design, change
-from dyadic_econ._design.ids import code, code_edges
 from dyadic_econ._gravity.domestic import KEEP, shock_cautions
 from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.welfare import GeneralEquilibrium, Slopes

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.kinds import find_levels
+from dyadic_econ._data.ids import as_labels, code
+from dyadic_econ._data.levels import find_levels
 from dyadic_econ._data.source import Source
 from dyadic_econ._design import nodes
-from dyadic_econ._design.ids import as_labels, code
 from dyadic_econ._gravity.economy import Economy, NoEquilibrium, State
 from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.limits import require_memory

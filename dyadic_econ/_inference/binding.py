@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._data.ids import Coded, code, crossed
 from dyadic_econ._data.spelling import lookalikes
 from dyadic_econ._design import nodes
 from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design
-from dyadic_econ._design.ids import Coded, code, crossed
 from dyadic_econ._design.panel import gravity_panel
 from dyadic_econ._design.times import read_times, units_and_times
 from dyadic_econ._effects.layout import EffectSet, Layout

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._design.design import Design
+from dyadic_econ._design.recipe import RecipeLike as Recipe
 from dyadic_econ._formula.evaluated import Evaluated
-from dyadic_econ._formula.interpreter.expression import Expression
-from dyadic_econ._formula.recipe import Recipe
-from dyadic_econ._formula.terms import Term
+from dyadic_econ._formula.terms import Expression, Term
 from dyadic_econ._util.messages import listing
 from dyadic_econ.errors import DataWarning, DyadicError
 

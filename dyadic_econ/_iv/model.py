@@ -9,12 +9,12 @@ import pandas as pd
 from dyadic_econ._base.row_members import RowMembers
 from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._data.columns import as_floats
-from dyadic_econ._data.kinds import is_single_precision
+from dyadic_econ._data.precision import SINGLE, is_single_precision
 from dyadic_econ._design import checks
-from dyadic_econ._design.design import Design, Schema
+from dyadic_econ._design.design import Design
+from dyadic_econ._design.schema import Schema
 from dyadic_econ._effects.basis import Traits
 from dyadic_econ._estimate.notes import OMISSION, Note
-from dyadic_econ._formula.interpreter.rows import SINGLE
 from dyadic_econ._formula.terms import INTERCEPT
 from dyadic_econ._glm.ols import DyadicOLS
 from dyadic_econ._index.corrections.choice import Correction

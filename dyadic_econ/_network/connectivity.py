@@ -1,4 +1,8 @@
-"""Who is whose neighbour."""
+"""Who is whose neighbour.
+
+In go raw weights, a table of pairs, or coordinates. Out comes the matrix W of the network model, of
+shape (nodes, nodes), with a zero diagonal and rows that sum to one.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -9,10 +13,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.ids import code, code_edges, refuse_repeated
 from dyadic_econ._data.source import Source
 from dyadic_econ._design import nodes as node_tables
-from dyadic_econ._design.checks import refuse_repeated
-from dyadic_econ._design.ids import code, code_edges
 from dyadic_econ._network.multiplier import Multiplier
 from dyadic_econ._network.stability import Region
 from dyadic_econ._report.rendering import Summary2, frame_summary

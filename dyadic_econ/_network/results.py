@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.ppml_results import PPMLResults
-from dyadic_econ._design.design import NewRows
+from dyadic_econ._design.schema import NewRows
 from dyadic_econ._estimate.notes import Note, base_notes, omission_notes
 from dyadic_econ._gravity.structural import direct_change
 from dyadic_econ._index import averages

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dyadic_econ._design.checks import require_ends
-from dyadic_econ._design.design import Design, NewRows, change
+from dyadic_econ._design.design import Design, change
+from dyadic_econ._design.schema import NewRows
 from dyadic_econ._index.predictor import Predictor
 from dyadic_econ._network.grid import Network, additive_part, fill
 from dyadic_econ._network.multiplier import Multiplier, lagged

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.kinds import level_text
+from dyadic_econ._data.levels import level_text
 from dyadic_econ._report.tables import named
 from dyadic_econ._report.term_names import (
     coefficient_names,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._design.design import Design
-from dyadic_econ._formula.terms import EffectTerm
+from dyadic_econ._design.structure import EffectTerm
 from dyadic_econ._report.term_names import factors_of, plain_code, recipe_of, split_level
 from dyadic_econ._util.typing import Ints
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from dyadic_econ._design.design import Schema
+from dyadic_econ._design.schema import Schema
 from dyadic_econ._report.digits import LegibleFormat, distinct
 from dyadic_econ._report.effect_rows import effect_rows
 from dyadic_econ._report.rendering import DEFAULT_FORMAT, Summary2

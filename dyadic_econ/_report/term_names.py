@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ._formula.recipe import Recipe
-from dyadic_econ._formula.terms import Term
+from dyadic_econ._formula.terms import Expression, Term, called
 
 # Quoted text, a bracket, or a colon that is not part of the '::' of an i().
 TOKEN = re.compile(r"""(?<!\w)(?:"[^"]*"|'[^']*')|`[^`]*`|[(\[{]|[)\]}]|(?<!:):(?!:)""")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._design.ids import Effect
+from dyadic_econ._design.effects import Effect
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._effects.components import components
 from dyadic_econ._effects.layout import Layout

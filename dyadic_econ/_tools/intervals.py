@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._data.columns import as_floats
 from dyadic_econ._data.source import Source
-from dyadic_econ._design.design import NewRows
+from dyadic_econ._design.schema import NewRows
 from dyadic_econ._effects.inverse import Inverse
 from dyadic_econ._index import averages
 from dyadic_econ._inference.applied import Uncertainty

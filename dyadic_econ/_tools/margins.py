@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._design.design import Schema
+from dyadic_econ._design.schema import Schema
 from dyadic_econ._estimate.notes import Note, announce
 from dyadic_econ._inference.joint import pointwise_critical_value, two_sided_pvalue
 from dyadic_econ._kernels.runtime import serial_blas

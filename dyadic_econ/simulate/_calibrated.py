@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import special
 
 from dyadic_econ._data.columns import as_floats
+from dyadic_econ._data.ids import refuse_repeated
 from dyadic_econ._data.source import Source
-from dyadic_econ._design.checks import refuse_repeated, require_ends
+from dyadic_econ._design.checks import require_ends
 from dyadic_econ._distribution.model import DistributionRegression
-from dyadic_econ._formula.interpreter.scope import caller_namespace
+from dyadic_econ._formula.namespace import caller_namespace
 from dyadic_econ._glm.tobit import DyadicTobit
 from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.messages import check_between, check_quantiles

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.model import DyadicModel
+from dyadic_econ._data.ids import code
 from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design
-from dyadic_econ._design.ids import code
 from dyadic_econ._distribution.model import DistributionRegression
 from dyadic_econ._effects.basis import LeastSquares, Traits
 from dyadic_econ._inference.joint import generator

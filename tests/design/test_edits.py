@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from dyadic_econ import errors
-from dyadic_econ._formula.build import Options, from_formula
+from dyadic_econ._design.builder import Options
+from dyadic_econ._formula.build import from_formula
 
 from support import TWO_WAY, close, graph
 

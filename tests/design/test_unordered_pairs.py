@@ -6,7 +6,8 @@ import pytest
 import statsmodels.formula.api as smf
 
 import dyadic_econ as de
-from dyadic_econ._design.ids import Effect, code, code_effects, recode_effects
+from dyadic_econ._data.ids import code
+from dyadic_econ._design.effects import Effect, code_effects, recode_effects
 from dyadic_econ._formula.terms import parse
 from dyadic_econ._util.saved import from_state
 

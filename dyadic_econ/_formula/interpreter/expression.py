@@ -1,22 +1,14 @@
 """One factor's Python code. Its text goes in, and its tree and the names that it reads come out."""
 
 import ast
-import keyword
 import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from dyadic_econ._data.columns import quoted
 from dyadic_econ._util.saved import saved
 
-SPELLING = {
-    "sender": "sender(a)",
-    "receiver": "receiver(b)",
-    "node": "node(a, b)",
-    "versus": "versus(a, b)",
-    "dyad": "dyad(a, b)",
-    "absorb": "absorb(c) or absorb(a, b)",
-}
 BACKTICKS = re.compile(r"`([^`]*)`")
 
 
@@ -112,8 +104,3 @@ class Expression:
 def called(node: ast.AST) -> str | None:
     """The name of the function, if the node is a plain call."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
-
-
-def quoted(name: str) -> str:
-    """A column's name as a formula must spell it."""
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

@@ -12,9 +12,9 @@ from formulaic.materializers.types import FactorValues
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 from formulaic.utils.cast import as_columns
 
-from dyadic_econ._data.columns import as_floats
-from dyadic_econ._data.kinds import NUMBERS, canonical, kind_of, positions
-from dyadic_econ._formula.interpreter.expression import quoted
+from dyadic_econ._data.columns import as_floats, quoted
+from dyadic_econ._data.kinds import NUMBERS, canonical, kind_of
+from dyadic_econ._data.levels import positions
 from dyadic_econ._util.messages import count, listing, plain
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints, Mask

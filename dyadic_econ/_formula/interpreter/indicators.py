@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._data.columns import as_floats
-from dyadic_econ._data.kinds import NUMBERS, canonical, find_levels, kind_of, level_text
+from dyadic_econ._data.kinds import NUMBERS, canonical, kind_of
+from dyadic_econ._data.levels import find_levels, level_text
 from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ._formula.interpreter.factors import Categories, Column, Value, categorical
 from dyadic_econ._util.messages import listing, plain

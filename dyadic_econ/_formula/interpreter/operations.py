@@ -18,9 +18,9 @@ from dyadic_econ._data.kinds import (
     canonical,
     gaps_in,
     kind_of,
-    restore_decimals,
     uncategorised,
 )
+from dyadic_econ._data.precision import restore_decimals
 from dyadic_econ._formula.interpreter.order import with_labels
 from dyadic_econ._util.typing import Floats, Mask
 from dyadic_econ.errors import DyadicError, FormulaError

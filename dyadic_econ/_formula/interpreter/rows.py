@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.kinds import gaps_in, is_single_precision
+from dyadic_econ._data.kinds import gaps_in
+from dyadic_econ._data.precision import SINGLE, is_single_precision
 from dyadic_econ._formula.interpreter.evaluate import Evaluation
 from dyadic_econ._formula.interpreter.expression import Expression
 from dyadic_econ._formula.interpreter.factors import Numbers, Value
@@ -20,7 +21,6 @@ from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, DataWarning, DyadicError
 
-SINGLE = 2.0**-23  # the rounding of a 32-bit float, with room for a step of arithmetic behind it
 JUMP = 1e-3  # a change in a term this large is a threshold being crossed, and not rounding
 SAMPLE = 50  # rows on which a term is tried again
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dyadic_econ._data.ids import code
 from dyadic_econ._design.design import Design
-from dyadic_econ._design.ids import code
 from dyadic_econ._design.times import read_times
 from dyadic_econ._effects.direct import reciprocal
 from dyadic_econ._estimate.notes import Note

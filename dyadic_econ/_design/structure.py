@@ -1,0 +1,96 @@
+"""Which fixed effects a model has, and which two columns name the ends of a row.
+
+Effect terms go in, from a formula or from effects=. A `Structure` comes out, once they agree about
+the ends. It holds only names: `effects.py` numbers the levels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dyadic_econ._util.saved import saved
+from dyadic_econ.errors import FormulaError
+
+# Each role of an effect term, and how a formula writes it.
+SPELLING = {
+    "sender": "sender(a)",
+    "receiver": "receiver(b)",
+    "node": "node(a, b)",
+    "versus": "versus(a, b)",
+    "dyad": "dyad(a, b)",
+    "absorb": "absorb(c) or absorb(a, b)",
+}
+
+
+@saved("effect term")
+@dataclass(frozen=True)
+class EffectTerm:
+    """An effect for each level of `ends`, within each combination of `by`."""
+
+    role: str  # a key of SPELLING
+    ends: tuple[str, ...]  # the columns of nodes: none for absorb, or one, or two
+    by: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.ends + self.by
+
+    def __str__(self) -> str:
+        if self.role == "absorb":
+            return f"absorb({', '.join(self.by)})"
+        return ":".join([f"{self.role}({', '.join(self.ends)})", *self.by])
+
+
+@saved("structure")
+@dataclass(frozen=True)
+class Structure:
+    """The effect terms, and the two columns that name each row's ends."""
+
+    effects: tuple[EffectTerm, ...]
+    ends: tuple[str, ...] | None
+    directed: bool
+
+    @property
+    def columns(self) -> list[str]:
+        named = [column for term in self.effects for column in term.columns]
+        return list(dict.fromkeys([*(self.ends or ()), *named]))
+
+    def unordered(self, term: EffectTerm) -> tuple[str, ...]:
+        """The two ends, if a term crosses them and node() says that their order means nothing."""
+        symmetric = any(effect.role == "node" for effect in self.effects)
+        ends = tuple(name for name in term.by if name in (self.ends or ()))
+        return ends if symmetric and len(ends) == 2 else ()
+
+    @classmethod
+    def of(cls, terms: Sequence[EffectTerm]) -> "Structure":
+        """Check that the terms agree about the ends."""
+        roles = {term.role for term in terms}
+        undirected = roles & {"node", "versus"}
+        if undirected and len(roles - {"absorb", "dyad"}) > 1:
+            raise FormulaError(
+                f"{min(undirected)}() cannot be combined with the formula's other node effects. "
+                "Write sender(a) + receiver(b) for directed pairs, node(a, b) for undirected "
+                "pairs, or versus(a, b) for contests; absorb(c) adds any other effect."
+            )
+        first_ends = {t.ends[0] for t in terms if t.role not in ("absorb", "receiver")}
+        second_ends = {t.ends[-1] for t in terms if t.role not in ("absorb", "sender")}
+        if len(first_ends) > 1 or len(second_ends) > 1 or first_ends & second_ends:
+            raise FormulaError(
+                f"The terms {', '.join(str(t) for t in terms if t.ends)} must name the same two "
+                "different columns as a row's ends, in the same order, as in sender(a) + "
+                "receiver(b). Use absorb(c) for other effects."
+            )
+        effects = tuple(dict.fromkeys(term for term in terms if term.role != "dyad"))
+        effects = tuple(sorted(effects, key=lambda term: not term.ends))  # absorb() comes last
+        ends = (*first_ends, *second_ends) if first_ends and second_ends else None
+        return cls(effects, ends, directed=not undirected)
+
+
+def slope_advice(role: str, ends: Sequence[str], slope: str) -> str:
+    """How to give each node of an effect term its own slope."""
+    if len(ends) == 1:
+        return f"For a slope per node, write C({ends[0]}):{slope}."
+    sign = "-" if role == "versus" else "+"
+    return (
+        f"For a slope per node, write I({slope} * (1 * ({ends[0]} == n) {sign} ({ends[1]} == n))) "
+        "for each node's label n."
+    )
