@@ -94,9 +94,8 @@ class Basis:
             self.subtract(layout, pending)  # the difference above would lose digits
             _, net_gram, gradient = layout.only([])[0].moments(self.z, w, s)
             return Projection(net_gram, gradient, solution[:, -1], pending * 0, size)
-        return Projection(
-            (net_gram + net_gram.T) / 2, gradient - explained[:, -1], solution[:, -1], pending, size
-        )
+        information, net_gradient = (net_gram + net_gram.T) / 2, gradient - explained[:, -1]
+        return Projection(information, net_gradient, solution[:, -1], pending, size)
 
     def subtract(self, layout: Layout, loadings: Floats) -> None:
         """Take D @ loadings from z."""
@@ -207,17 +206,12 @@ def independent_columns(columns: Floats, noise: Floats, tolerance: float = COLLI
             coordinates += part
         residual_norm = np.linalg.norm(residual)
         # The rounding in each earlier column carries over in proportion to its coefficient.
-        carried = (
-            np.abs(solve_triangular(triangle[:rank, :rank], coordinates)) @ noise[chosen]
-            if rank
-            else 0.0
-        )
+        carried = 0.0
+        if rank:
+            carried = np.abs(solve_triangular(triangle[:rank, :rank], coordinates)) @ noise[chosen]
         if residual_norm > max(tolerance * np.linalg.norm(column), noise[number] + carried):
-            orthonormal[:, rank], triangle[:rank, rank], triangle[rank, rank] = (
-                residual / residual_norm,
-                coordinates,
-                residual_norm,
-            )
+            orthonormal[:, rank] = residual / residual_norm
+            triangle[:rank, rank], triangle[rank, rank] = coordinates, residual_norm
             chosen.append(number)
     return np.array(chosen, dtype=np.intp)
 

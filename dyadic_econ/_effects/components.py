@@ -21,7 +21,8 @@ def components(layout: Layout) -> Ints:
         return np.where(layout.counts > 0, 0, -1)
     if len(layout.signs) == 2:
         return layout.component
-    split = [graph for sets in _graphs(layout) if (graph := _hidden_split(layout, sets))]
+    splits = (_hidden_split(layout, sets) for sets in _graphs(layout))
+    split = [each for each in splits if each]
     # Where several pairs of sets fall apart, as under pair effects, that is by design.
     by_design = len(split) > 1 and all(each.kind == "single" for each in layout.sets)
     out = layout.component.copy()

@@ -64,14 +64,11 @@ class IterativePlan:
         pattern = sparse.csr_matrix(dummies.T @ dummies + sparse.eye_array(layout.size))
         order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
         banded = pattern[order][:, order]
-        bandwidths = np.arange(layout.size) - np.minimum.reduceat(
-            banded.indices, banded.indptr[:-1]
-        )
+        first_link = np.minimum.reduceat(banded.indices, banded.indptr[:-1])
+        bandwidths = np.arange(layout.size) - first_link
         cycles = (pattern.nnz - layout.size) // 2 - np.count_nonzero(layout.counts)
-        if (
-            np.square(bandwidths, dtype=float).sum() < SPARSE_FLOPS
-            and bandwidths.sum() < MAX_ENTRIES
-        ) or cycles < FEW_CYCLES:
+        flops, entries = np.square(bandwidths, dtype=float).sum(), bandwidths.sum()
+        if (flops < SPARSE_FLOPS and entries < MAX_ENTRIES) or cycles < FEW_CYCLES:
             self.remedy = "sparse"
         else:
             self.remedy = "dense" if self.direct.cells < MAX_ENTRIES else "none"
@@ -89,9 +86,8 @@ class IterativeSolver:
         self._inverse_weight = np.zeros(len(plan.bounds) - 1)
         if plan.direct.largest:
             used = np.diff(plan.bounds) > 0
-            self._inverse_weight[used] = reciprocal(
-                np.add.reduceat(self._w, plan.bounds[:-1][used])
-            )
+            group_weights = np.add.reduceat(self._w, plan.bounds[:-1][used])
+            self._inverse_weight[used] = reciprocal(group_weights)
         self.precondition: Callable[[Floats], Floats] = (
             like.precondition if like else self._preconditioner()
         )
@@ -101,9 +97,8 @@ class IterativeSolver:
         """A cheap approximation to S^-: an exact or diagonal solve for the kept sets alone."""
         plan = self._plan
         # In a panel with pair effects, these weights give each period's block of the complement.
-        w = self._w * np.maximum(
-            1.0 - self._w * self._inverse_weight.repeat(np.diff(plan.bounds)), LEAST_SHARE
-        )
+        sizes = np.diff(plan.bounds)
+        w = self._w * np.maximum(1.0 - self._w * self._inverse_weight.repeat(sizes), LEAST_SHARE)
         return (direct_solver(plan.rest, w) or DiagonalSolver(plan.rest, w)).solve
 
     def _factorise(self) -> Callable[[Floats], Floats]:
@@ -120,11 +115,14 @@ class IterativeSolver:
         return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
 
     def _times_complement(self, effects: Floats, means: Floats | None = None) -> Floats:
-        """Apply the complement. For means, see the kernel."""
-        rest, means = (
-            self._plan.rest,
-            np.zeros(len(self._inverse_weight)) if means is None else means,
-        )
+        """Return S @ effects, of shape (kept levels, 1).
+
+        If means is given, each eliminated level's sum starts from its entry there, and that entry
+        is then overwritten with the level's mean.
+        """
+        rest = self._plan.rest
+        if means is None:
+            means = np.zeros(len(self._inverse_weight))
         arrays = self._plan.bounds, self._inverse_weight, rest.codes, rest.signs, self._w
         return sums.within(*arrays, effects.ravel(), means, rest.threads())[:, None]
 

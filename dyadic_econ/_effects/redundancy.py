@@ -77,9 +77,8 @@ def _null_vectors_by_sets(layout: Layout) -> dict[tuple[int, ...], sparse.csc_ar
 
 def _null_vectors(layout: Layout) -> sparse.csc_array:
     """All the revealed null vectors, of shape (levels, vectors). They may be dependent."""
-    return sparse.hstack(
-        [sparse.csc_array((layout.size, 0)), *_null_vectors_by_sets(layout).values()], "csc"
-    )
+    empty = sparse.csc_array((layout.size, 0))
+    return sparse.hstack([empty, *_null_vectors_by_sets(layout).values()], "csc")
 
 
 def revealed_redundancies(layout: Layout) -> int:

@@ -1,4 +1,13 @@
-"""The user's own likelihood, and the differences that stand in for its derivatives."""
+"""The user's own likelihood, and the differences that stand in for its derivatives.
+
+In goes a subclass of de.Family, with a function loglike(y, eta, *extra). Out comes Custom, a family
+for the solver. A derivative that the user does not supply is a five-point difference: with f at the
+points x + h * OFFSETS,
+
+    f' = FIRST @ f / h,    f'' = SECOND @ f / h**2.
+
+Each step h is scaled by powers of ten until halving it does not change the second derivative.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -22,6 +31,9 @@ DECADES = sorted(range(-12, 13), key=abs)  # the units to try, nearest to one fi
 CONVEX = 1e-6  # a row's curvature of the wrong sign counts if it is this share of the average
 OFFSETS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
 FIRST, SECOND = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
+THIRD = np.array([-1, 2, 0, -2, 1]) / 2
+ROUNDING = 1e-9  # a smaller relative fall in a row's likelihood is no fall
+LEVELLED = 1e-3  # a likelihood has reached a limit if its last gain is below this share of all
 
 
 class Family:
@@ -93,16 +105,19 @@ class Custom(families.Family):
         self.units = np.ones(1 + len(self.extras))  # of the index, and of each extra parameter
         self.start: float | str = 0.0  # one index for all rows, or a way to make it from y
         starts: list[float | str] = [0.0, *(s * 2.0**k for s in (1, -1) for k in range(-3, 5))]
-        values = [self._sum(y, self.changed(start=s).guess(y)) for s in [*starts, "y", "log"]]
+        starts += ["y", "log"]
+        values = [self._total_loglike(y, self.changed(start=s).guess(y)) for s in starts]
         if not np.isfinite(max(values)):
             raise EstimationError(f"{self.name}.loglike is not finite for these outcomes.")
-        self.start = [*starts, "y", "log"][int(np.argmax(values))]
+        self.start = starts[int(np.argmax(values))]
 
     def _has(self, method: str) -> bool:
+        """Whether the user's class has written this method."""
         refuse_lost(self.given, f"your family {self.name}")
         return getattr(type(self.given), method) is not getattr(Family, method)
 
     def _call(self, method: str, y: Floats, eta: Floats, extras: Any = None) -> Floats:
+        """Call one of the user's methods, and check that it gives a value for each row."""
         refuse_lost(self.given, f"your family {self.name}")
         extras = self.extras if extras is None else extras
         with np.errstate(all="ignore"):  # it gets copies, which it may change
@@ -113,7 +128,8 @@ class Custom(families.Family):
             raise OptionError(f"{self.name}.{method} must return one value for each row.")
         return out
 
-    def _sum(self, y: Floats, eta: Floats, extras: Any = None) -> float:
+    def _total_loglike(self, y: Floats, eta: Floats, extras: Any = None) -> float:
+        """The unweighted log-likelihood, or -inf if it is not finite."""
         total = self._call("loglike", y, eta, extras).sum()
         return float(total) if np.isfinite(total) else -np.inf
 
@@ -136,50 +152,52 @@ class Custom(families.Family):
             "initial_simplex": np.eye(len(self.units))[:, 1:] / 2,
         }
         with np.errstate(all="ignore"):
-            found = minimize(
-                lambda moves: -self._sum(y, eta, values(moves)),
+            optimum = minimize(
+                lambda moves: -self._total_loglike(y, eta, values(moves)),
                 0 * self.extras,
                 method="Nelder-Mead",
                 options=rough,
             )
-        return self.changed(extras=values(found.x)).with_steps_for(y, eta)
+        return self.changed(extras=values(optimum.x)).with_steps_for(y, eta)
 
     def unit(self, y: Floats) -> float:
         return float(self.units[0])
 
     def _steps(self) -> Floats:
+        """The step of the differences in the index, and then in each extra parameter."""
         return STEP * self.units * np.r_[1.0, np.where(self.positive, self.extras, 1.0)]
 
     def extra_steps(self) -> Floats:
         return self._steps()[1:]
 
-    def _around(self, y: Floats, eta: Floats, move: Floats, method: str = "loglike") -> Floats:
-        """Values at five points along a move in the index and the extra parameters."""
+    def _five_points(self, y: Floats, eta: Floats, move: Floats, method: str = "loglike") -> Floats:
+        """Values along a move in the index and the extra parameters, of shape (5, rows)."""
         return np.array(
             [self._call(method, y, eta + k * move[0], self.extras + k * move[1:]) for k in OFFSETS]
         )
 
-    def _doubt(self, y: Floats, eta: Floats, move: Floats) -> float:
-        """How far the curvature along a move is from that along its half."""
+    def _curvature_error(self, y: Floats, eta: Floats, move: Floats) -> float:
+        """The relative gap between the second derivatives from a step and from half of it."""
         with np.errstate(all="ignore"):
-            whole, half = (SECOND @ self._around(y, eta, move / k) * k**2 for k in (1, 2))
+            whole, half = (SECOND @ self._five_points(y, eta, move / k) * k**2 for k in (1, 2))
             return float(np.nan_to_num(np.abs(whole - half).sum() / np.abs(half).sum(), nan=np.inf))
 
     def with_steps_for(self, y: Floats, eta: Floats) -> Self:
         units = self.units.copy()
         for k, move in enumerate(np.diag(self._steps())):
-            doubts: dict[int, float] = {}
+            errors: dict[int, float] = {}
             for decade in DECADES:
-                doubts[decade] = self._doubt(y, eta, move * 10.0**decade)
-                if doubts[decade] < AGREE:
+                errors[decade] = self._curvature_error(y, eta, move * 10.0**decade)
+                if errors[decade] < AGREE:
                     break
-            units[k] *= 10.0 ** min(doubts, key=doubts.__getitem__)
+            units[k] *= 10.0 ** min(errors, key=errors.__getitem__)
         return self.changed(units=units)
 
     @np.errstate(all="ignore")
     def _differences(self, y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's log-likelihood, and its first two derivatives in the index."""
         move = np.diag(self._steps())[0]
-        values = self._around(y, eta, move)
+        values = self._five_points(y, eta, move)
         return values[2], FIRST @ values / move[0], SECOND @ values / move[0] ** 2
 
     @np.errstate(all="ignore")
@@ -202,13 +220,13 @@ class Custom(families.Family):
     def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
         steps, size = self._steps(), len(self.extras)
         moves = np.diag(steps)
-        around = [self._around(y, eta, move) for move in moves]
+        around = [self._five_points(y, eta, move) for move in moves]
         second = np.empty((size + 1, size + 1, len(y)))
         for a, b in product(range(size + 1), repeat=2):
             if a == b:
                 second[a, a] = SECOND @ around[a] / steps[a] ** 2
             elif a < b:
-                plus, minus = (self._around(y, eta, moves[a] + k * moves[b]) for k in (1, -1))
+                plus, minus = (self._five_points(y, eta, moves[a] + k * moves[b]) for k in (1, -1))
                 second[a, b] = second[b, a] = SECOND @ (plus - minus) / (4 * steps[a] * steps[b])
         s = np.reshape([FIRST @ around[k] / steps[k] for k in range(1, size + 1)], (size, len(y)))
         return ExtraDerivatives(
@@ -227,24 +245,22 @@ class Custom(families.Family):
             path = [
                 self._call("loglike", distinct, start + sign * k) for k in (-reach[0], 0, *reach)
             ]
-            best, gain, falls = (
-                path[0],
-                np.full(len(start), np.inf),
-                np.zeros(len(start), dtype=bool),
-            )
+            best, gain = path[0], np.full(len(start), np.inf)
+            falls = np.zeros(len(start), dtype=bool)
             for value in path[1:]:  # far out, 0 * log(0) gives NaN, which says nothing
                 with np.errstate(invalid="ignore"):
-                    falls |= value < best - 1e-9 * (1 + np.abs(best))
+                    falls |= value < best - ROUNDING * (1 + np.abs(best))
                     gain, best = np.where(np.isnan(value), gain, value - best), np.fmax(best, value)
             with np.errstate(invalid="ignore"):
-                out += sign * (~falls & (gain < 1e-3 * (best - path[0])))
+                out += sign * (~falls & (gain < LEVELLED * (best - path[0])))
         return out[place]
 
     def check(self, y: Floats, weights: Floats, eta: Floats, final: bool) -> None:
+        """At the end of a search, refuse a likelihood that is rough, convex or inconsistent."""
         if not final:
             return
         _, s, curvature = self._differences(y, eta)
-        if max(self._doubt(y, eta, move) for move in np.diag(self._steps())) > USABLE:
+        if max(self._curvature_error(y, eta, move) for move in np.diag(self._steps())) > USABLE:
             raise EstimationError(
                 f"{self.name}.loglike has no steady second derivative at the estimate. It must be "
                 "smooth, and must depend on the index and on every extra parameter."
@@ -254,9 +270,9 @@ class Custom(families.Family):
                 f"{self.name}.loglike is not concave in the index for {count(convex, 'row')}, so "
                 "the effects may have several maxima. Choose a likelihood that is concave."
             )
-        for method, found in [("score", s), ("hessian", curvature)]:
-            gap = np.abs(self._call(method, y, eta) - found).sum() if self._has(method) else 0.0
-            if not gap <= 100 * USABLE * np.abs(found).sum():
+        for method, numerical in [("score", s), ("hessian", curvature)]:
+            gap = np.abs(self._call(method, y, eta) - numerical).sum() if self._has(method) else 0.0
+            if not gap <= 100 * USABLE * np.abs(numerical).sum():
                 raise OptionError(f"{self.name}.{method} is not that derivative of loglike.")
 
     def mean(self, eta: Floats, order: int = 0) -> Floats:
@@ -271,5 +287,5 @@ class Custom(families.Family):
             if order == 0:
                 return np.asarray(function(np.array(eta)), dtype=float)
             values = np.array([function(eta + k * step) for k in OFFSETS])
-            weights = FIRST, SECOND, np.array([-1, 2, 0, -2, 1]) / 2
+            weights = FIRST, SECOND, THIRD
             return np.tensordot(weights[order - 1], values - values[2], 1) / step**order

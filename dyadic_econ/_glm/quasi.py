@@ -1,4 +1,11 @@
-"""statsmodels' families and links, as likelihoods in the index."""
+"""statsmodels' families and links, as likelihoods in the index.
+
+In goes a statsmodels family, called the peer. Out comes a family for the solver. With the mean mu,
+its derivative mu' in the index, and the variance function V, a row's score and expected information
+are
+
+    s = (y - mu) mu' / V(mu),    w = mu'**2 / V(mu).
+"""
 
 from functools import partial
 from typing import Any
@@ -41,8 +48,8 @@ def family_for(peer: Any) -> Family:
         if acts_as(link, links.Logit):
             return Logit()
         known = any(acts_as(link, each) for each in (*THRESHOLDS, links.CDFLink))
-        if known and (law := _distribution(link)) is not None:
-            return Probit() if law.name == "norm" else Threshold(peer)
+        if known and (distribution := _distribution(link)) is not None:
+            return Probit() if distribution.name == "norm" else Threshold(peer)
     return Quasi(peer)
 
 
@@ -55,13 +62,15 @@ def has_peaks(fit: Fit) -> bool:
 
 
 def _exponent(link: Any) -> float | None:
+    """The power of a link eta = mu**power, or None for any other link."""
     return link.power if acts_as(link, links.Power) else None
 
 
 def _distribution(link: Any) -> Any:
-    found = next((each for kind, each in THRESHOLDS.items() if isinstance(link, kind)), None)
-    found = found or getattr(link, "dbn", None)
-    return found if hasattr(found, "name") else None
+    """The SciPy distribution whose distribution function is the link's inverse, if it has one."""
+    distribution = next((each for kind, each in THRESHOLDS.items() if isinstance(link, kind)), None)
+    distribution = distribution or getattr(link, "dbn", None)
+    return distribution if hasattr(distribution, "name") else None
 
 
 @saved("threshold family")
@@ -74,52 +83,54 @@ class Threshold(Binary):
         self.peer = peer
 
     @property
-    def _law(self) -> Any:
+    def _latent(self) -> Any:
         return _distribution(self.peer.link)
 
     def _hazards(self, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The logs of both probabilities, which keep their digits, and the density over each."""
-        law = self._law
+        """With F the distribution function: log F, log(1 - F), F' / F and F' / (1 - F)."""
+        latent = self._latent
         with np.errstate(all="ignore"):
-            yes, no, density = law.logcdf(eta), law.logsf(eta), law.logpdf(eta)
-            return yes, no, np.exp(density - yes), np.exp(density - no)
+            log_p, log_q, density = latent.logcdf(eta), latent.logsf(eta), latent.logpdf(eta)
+            return log_p, log_q, np.exp(density - log_p), np.exp(density - log_q)
 
     def evaluate(
         self, y: Floats, weights: Floats, eta: Floats, observed: bool = False
     ) -> RowLikelihood:
-        yes, no, up, down = self._hazards(eta)
+        log_p, log_q, hazard_1, hazard_0 = self._hazards(eta)
         with np.errstate(all="ignore"):
-            bend = self.bend(eta) if observed else 0.0
-            w = _mix(y, up * (up - bend), down * (down + bend)) if observed else up * down
-            return RowLikelihood.of(
-                np.exp(yes), _mix(y, up, -down), np.nan_to_num(w), _mix(y, yes, no), weights
-            )
+            if observed:
+                bend = self.bend(eta)
+                w = _by_outcome(y, hazard_1 * (hazard_1 - bend), hazard_0 * (hazard_0 + bend))
+            else:
+                w = hazard_1 * hazard_0
+            s, terms = _by_outcome(y, hazard_1, -hazard_0), _by_outcome(y, log_p, log_q)
+            return RowLikelihood.of(np.exp(log_p), s, np.nan_to_num(w), terms, weights)
 
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
-        return weights * _mix(y, *self._hazards(eta)[:2])
+        return weights * _by_outcome(y, *self._hazards(eta)[:2])
 
     def guess(self, y: Floats) -> Floats:
-        return self._law.ppf(0.2 + 0.6 * y)
+        return self._latent.ppf(0.2 + 0.6 * y)
 
     def bend(self, eta: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return central_difference(self._law.logpdf, eta, STEP)
+            return central_difference(self._latent.logpdf, eta, STEP)
 
     def information_slope(self, eta: Floats) -> Floats:
-        up, down = self._hazards(eta)[2:]
-        return 2 * self.bend(eta) - up + down
+        hazard_1, hazard_0 = self._hazards(eta)[2:]
+        return 2 * self.bend(eta) - hazard_1 + hazard_0
 
     @np.errstate(all="ignore")
     def mean(self, eta: Floats, order: int = 0) -> Floats:
         if order < 2:
-            return self._law.pdf(eta) if order else self._law.cdf(eta)
+            return self._latent.pdf(eta) if order else self._latent.cdf(eta)
         bend = self.bend(eta)
         factor = bend if order == 2 else bend**2 + central_difference(self.bend, eta, 100 * STEP)
-        return np.nan_to_num(self._law.pdf(eta) * factor)
+        return np.nan_to_num(self._latent.pdf(eta) * factor)
 
 
-def _mix(y: Floats, success: Floats, failure: Floats) -> Floats:
-    """Weight by the outcome. An infinite value counts for nothing if its weight is zero."""
+def _by_outcome(y: Floats, success: Floats, failure: Floats) -> Floats:
+    """Return y * success + (1 - y) * failure, in which zero times infinity is zero."""
     return y * np.where(y > 0, success, 0.0) + (1 - y) * np.where(y < 1, failure, 0.0)
 
 
@@ -204,10 +215,12 @@ class Quasi(Family):
         s, w = (y - mean) * slope / variance, slope**2 / variance
         if observed:
             if power is None:
-                growth = central_difference(self.peer.variance, mean, STEP * mean) / variance
+                variance_slope = central_difference(self.peer.variance, mean, STEP * mean)
+                log_variance_slope = variance_slope / variance
             else:
-                growth = power / mean if power else np.zeros(len(y))
-            w = w - s * ((1.0 if self.is_log else self.mean(eta, 2) / slope) - slope * growth)
+                log_variance_slope = power / mean if power else np.zeros(len(y))
+            bend = 1.0 if self.is_log else self.mean(eta, 2) / slope
+            w = w - s * (bend - slope * log_variance_slope)
         terms = self._terms(y, mean)
         if self.exponent not in (None, 1, -1):  # a square would hide an index of the wrong sign
             terms = np.where(eta > 0, terms, np.nan)
@@ -219,26 +232,26 @@ class Quasi(Family):
             return np.full(len(y), np.nan)
         if isinstance(self.peer, families.Binomial):
             mean = self.mean(eta)
-            return weights * _mix(y, np.log(mean), np.log1p(-mean))
+            return weights * _by_outcome(y, np.log(mean), np.log1p(-mean))
         mean, precision = self.mean(eta), kinds.per_copy(weights)
         power = self.power or 0
         if isinstance(self.peer, families.Tweedie) and 1 < power < 2 and not self.peer.eql:
-            one = tweedie.log_density(y, mean, self.scale / precision, power)
+            per_copy = tweedie.log_density(y, mean, self.scale / precision, power)
         else:  # where statsmodels knows no density, it gives one NaN, or infinities
-            one = self.peer.loglike_obs(y, mean, precision, self.scale) + np.zeros(len(y))
-        one = np.where(np.isfinite(one), one, np.nan)
-        return one if kinds.copies is None else one * kinds.copies
+            per_copy = self.peer.loglike_obs(y, mean, precision, self.scale) + np.zeros(len(y))
+        per_copy = np.where(np.isfinite(per_copy), per_copy, np.nan)
+        return per_copy if kinds.copies is None else per_copy * kinds.copies
 
     @np.errstate(all="ignore")
     def bound_direction(self, y: Floats) -> Floats:
         """An outcome at or past a bound of the mean fits ever better as the index runs off."""
         middle = self.peer.link(np.array([0.5]))
         rising, out = np.sign(self.mean(middle, 1).item()), np.zeros(len(y))
-        for way in (-1.0, 1.0):
-            bound = self.mean(np.array([way * np.inf])).item()
-            towards = way * rising
+        for direction in (-1.0, 1.0):
+            bound = self.mean(np.array([direction * np.inf])).item()
+            towards = direction * rising
             if np.isfinite(bound) and towards * (bound - 0.5) > 0:
-                out[towards * (y - bound) >= 0] = way
+                out[towards * (y - bound) >= 0] = direction
         return out
 
     def unit(self, y: Floats) -> float:

@@ -1,6 +1,8 @@
 """Prices that clear every market after a change in trade costs, as ratios to the baseline.
 
-With pi the baseline's spending shares, B the shock and p the producer prices:
+In go the baseline flows and a shock to the log flows, both of shape (nodes, nodes). Out comes the
+State of the economy in its new equilibrium (docs/methods/gravity.md, "General equilibrium"). With
+pi the baseline's spending shares, B the exponential of the shock and p the producer prices:
 
     P[j] = (sum_i pi[i, j] B[i, j] p[i] ** -theta) ** (-1 / theta)     the price index
     y[i] = productivity[i] p[i] (p[i] / P[i]) ** supply_elasticity     income
@@ -38,13 +40,13 @@ PROHIBITIVE = -30.0  # stands for an embargo on the way there
 class State(NamedTuple):
     """The economy at some prices, which need not clear its markets."""
 
-    log_price: Floats
-    log_index: Floats
-    income: Floats
-    spending: Floats
-    shares: Floats  # of each column's spending
-    foreign: Floats  # the flows, with zeros for the domestic ones
-    excess: Floats  # demand for each node's goods, less its income
+    log_price: Floats  # (nodes,): log p
+    log_index: Floats  # (nodes,): log P
+    income: Floats  # (nodes,), in the units of the flows
+    spending: Floats  # (nodes,): income plus the deficit
+    shares: Floats  # (nodes, nodes): each exporter's share in each column's spending
+    foreign: Floats  # (nodes, nodes): the flows, with zeros for the domestic ones
+    excess: Floats  # (nodes,): demand for each node's goods, less its income
 
     @property
     def flows(self) -> Floats:
@@ -52,11 +54,12 @@ class State(NamedTuple):
 
     @property
     def trade(self) -> Floats:
+        """Each node's imports plus its exports."""
         return self.foreign.sum(axis=0) + self.foreign.sum(axis=1)
 
 
 class NoEquilibrium(Exception):
-    """reached is the share of the shock that has one, and last is the economy there."""
+    """The shock has no equilibrium. A share, reached, has one, and last is the economy there."""
 
     def __init__(self, reached: float, last: State) -> None:
         self.reached, self.last = reached, last
@@ -67,11 +70,11 @@ class NoEquilibrium(Exception):
 class Economy:
     """Baseline flows, with exporters down the side, and how the economy responds."""
 
-    flows: Floats
-    theta: float
+    flows: Floats  # (nodes, nodes)
+    theta: float  # the trade elasticity
     supply_elasticity: float
     proportional: bool  # whether deficits move with income, or else stay as they are
-    log_productivity: Floats
+    log_productivity: Floats  # (nodes,): the log of new over old productivity
 
     def groups(self, shock: Floats) -> Ints:
         """Number the sets of nodes that no trade joins. Nothing sets their relative prices."""
@@ -84,19 +87,19 @@ class Economy:
     def solve(self, shock: Floats, start: Floats | None = None) -> State:
         """Newton's method. If that fails, the shock is applied in stages, each from the last."""
         zero = np.zeros(len(self.flows))
-        if found := _Markets(self, shock, 1.0).clear(zero if start is None else start):
-            return found
+        if equilibrium := _Markets(self, shock, 1.0).clear(zero if start is None else start):
+            return equilibrium
         bounded = np.where(np.isinf(shock), PROHIBITIVE, shock)
         last, reached, stage = _Markets(self, 0 * bounded, 0.0).at(zero), 0.0, 0.5
         while stage >= SMALLEST_STAGE:
             share = min(reached + stage, 1.0)
             markets = _Markets(self, shock if share == 1 else share * bounded, share)
-            if not (found := markets.clear(last.log_price)):
+            if not (equilibrium := markets.clear(last.log_price)):
                 stage = (share - reached) / 2
             elif share == 1:
-                return found
+                return equilibrium
             else:
-                last, reached, stage = found, share, 2 * stage
+                last, reached, stage = equilibrium, share, 2 * stage
         raise NoEquilibrium(reached, last)
 
     @np.errstate(invalid="ignore")
@@ -117,6 +120,7 @@ class Economy:
 
 
 def _foreign(flows: Floats) -> Floats:
+    """A copy of the flows with zeros for the domestic ones."""
     out = flows.copy()
     np.fill_diagonal(out, 0.0)
     return out
@@ -130,8 +134,9 @@ class _Markets:
         self._income, self._spending = flows.sum(axis=1), flows.sum(axis=0)
         # Domestic sales cancel from every balance. Leaving them out keeps digits near autarky.
         self._deficit = (_foreign(flows).T - _foreign(flows)).sum(axis=1)
-        self._top = np.where(flows > 0, shock, -np.inf).max(axis=0)
-        self._weights = flows / self._spending * np.exp(np.minimum(shock - self._top, 0.0))
+        # Each column's largest shock is taken out, so that the exponentials cannot overflow.
+        self._max_shock = np.where(flows > 0, shock, -np.inf).max(axis=0)
+        self._weights = flows / self._spending * np.exp(np.minimum(shock - self._max_shock, 0.0))
         self._log_productivity = share * economy.log_productivity
 
     def at(self, log_price: Floats) -> State:
@@ -141,7 +146,7 @@ class _Markets:
         shares = self._weights * np.exp(-theta * log_price)[:, None]
         total = shares.sum(axis=0)
         shares /= total
-        log_index = -(np.log(total) + self._top) / theta
+        log_index = -(np.log(total) + self._max_shock) / theta
         growth = np.exp(self._log_productivity + log_price + psi * (log_price - log_index))
         level = self._income.sum() / (self._income @ growth)
         income, deficit = self._income * growth * level, self._deficit
@@ -153,17 +158,19 @@ class _Markets:
         logs = log_price + np.log(level), log_index + np.log(level)
         return State(*logs, income, income + deficit, shares, foreign, excess)
 
-    def _step(self, state: State) -> Floats:
+    def _newton_step(self, state: State) -> Floats:
+        """The change in the log prices that would clear every market, to first order."""
         theta, psi = self._economy.theta, self._economy.supply_elasticity
         income, spending, shares = state.income, state.spending, state.shares
         # The derivatives of log income, and then of spending, in the log prices.
-        growth = (1 + psi) * np.eye(len(income)) - psi * shares.T
-        growth -= income @ growth / income.sum()
+        d_log_income = (1 + psi) * np.eye(len(income)) - psi * shares.T
+        d_log_income -= income @ d_log_income / income.sum()
         if self._economy.proportional:
-            spent = spending[:, None] * (growth - spending @ growth / spending.sum())
+            d_log_world = spending @ d_log_income / spending.sum()
+            d_spending = spending[:, None] * (d_log_income - d_log_world)
         else:
-            spent = income[:, None] * growth
-        jacobian = shares @ (theta * state.flows.T + spent) - income[:, None] * growth
+            d_spending = income[:, None] * d_log_income
+        jacobian = shares @ (theta * state.flows.T + d_spending) - income[:, None] * d_log_income
         # A change in every price alike moves nothing, so each row sums to zero.
         np.fill_diagonal(jacobian, 0.0)
         np.fill_diagonal(jacobian, -jacobian.sum(axis=1))
@@ -185,12 +192,13 @@ class _Markets:
         return state if cleared and positive and np.isfinite(state.log_index).all() else None
 
     def _improved(self, state: State) -> State | None:
+        """Take a Newton step, halved until excess demand falls; None if no gain is left."""
         scale = np.abs(state.trade)
         error = np.linalg.norm(state.excess / scale)
         if not error > SETTLED:
             return None
         try:
-            step = self._step(state)
+            step = self._newton_step(state)
         except np.linalg.LinAlgError:
             return None
         step *= min(1.0, LONGEST_STEP / np.abs(step).max())

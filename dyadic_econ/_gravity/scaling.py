@@ -1,4 +1,9 @@
-"""Scale flows by sender and by receiver until they have given totals."""
+"""Scale flows by sender and by receiver until they have given totals.
+
+In go log flows of shape (rows,), and a total for each level. Out come effects alpha with
+
+    D' exp(log_flows + D @ alpha) = totals.
+"""
 
 import numpy as np
 
@@ -13,6 +18,8 @@ from dyadic_econ._solver.problem import Problem
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import EstimationError
 
+TOTALS_RTOL = 1e-7  # a converged search meets each total more closely than this
+
 
 @serial_blas()
 def scale_to_totals(layout: Layout, log_flows: Floats, totals: Floats) -> Point:
@@ -23,6 +30,7 @@ def scale_to_totals(layout: Layout, log_flows: Floats, totals: Floats) -> Point:
     ones = np.ones(layout.rows)
     shift = np.log(totals.sum() / len(layout.signs)) - log_flows.max()
     counts = layout.counts.astype(float)
+    # Make up an outcome y with D'y = totals. Only its totals matter, so it may be negative.
     guess = np.exp(
         layout.spread(np.log(totals / np.maximum(counts, 1) + 1e-300)) / len(layout.signs)
     )
@@ -32,7 +40,7 @@ def scale_to_totals(layout: Layout, log_flows: Floats, totals: Floats) -> Point:
     alpha = np.full(layout.size, shift / len(layout.signs))
     start = Point(np.zeros(0), alpha, log_flows + shift)
     outcome = maximise(problem, start, Basis.empty(layout), maxiter=200)
-    reached = np.allclose(layout.total(outcome.local.rows.mean), totals, rtol=1e-7, atol=0)
+    reached = np.allclose(layout.total(outcome.local.rows.mean), totals, rtol=TOTALS_RTOL, atol=0)
     if not (outcome.converged and reached):
         raise EstimationError(
             "No equilibrium has these totals. Without domestic flows, each node's size must be "

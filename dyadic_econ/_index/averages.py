@@ -1,4 +1,12 @@
-"""The influence of each row on smooth functions of the slopes and the effects."""
+"""The influence of each row on smooth functions of the slopes and the effects.
+
+In go a fit and the derivatives of some functions M, such as average marginal effects. Out come the
+two parts of a row's influence on them (docs/methods/bias.md, "Averages"):
+
+    s * Psi + psi @ (dM / d beta).
+
+For M = sum(m(eta)), Psi is the weighted projection of m' / w on the effects.
+"""
 
 from dataclasses import dataclass
 
@@ -11,14 +19,17 @@ from dyadic_econ._util.typing import Floats
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A row's influence on each function is s * projection + influence on beta @ jacobian."""
+    """How some functions respond to a row's score: through the effects and through the slopes."""
 
-    projection: Floats  # rows x functions: how the row's score acts through the effects
-    jacobian: Floats  # slopes x functions, with the effects moving as the slopes do
+    projection: Floats  # (rows, functions): Psi
+    jacobian: Floats  # (params, functions): dM / d beta, with the effects following the slopes
 
 
 def of_effects(local: Local, contrasts: Floats) -> Sensitivity:
-    """The sensitivity of contrasts' @ alpha, for contrasts that the data identify."""
+    """The sensitivity of contrasts' @ alpha, for contrasts that the data identify.
+
+    contrasts has shape (levels, functions).
+    """
     layout = local.problem.layout
     effects = solve_scaled(
         local.solver, contrasts, layout.total(local.rows.information, signed=False)
@@ -29,14 +40,13 @@ def of_effects(local: Local, contrasts: Floats) -> Sensitivity:
 def of_sums(local: Local, slope: Floats, direct: Floats) -> Sensitivity:
     """The sensitivity of sums over rows of m(index, beta).
 
-    slope holds each row's derivative of m in the index, and direct the summed derivative in beta.
+    slope (rows, functions) holds each row's derivative of m in the index. direct (slopes,
+    functions) holds the summed derivative in beta at a fixed index.
     """
     layout = local.problem.layout
     weight = layout.total(local.rows.information, signed=False)
     effects = solve_scaled(local.solver, layout.total(slope), weight)
-    z, direct = (
-        local.basis.z + (0.0 if local.beyond is None else local.beyond),
-        local.padded(direct),
-    )
-    moved = local.in_beta(z.T @ slope) if len(direct) else np.zeros(direct.shape)
-    return Sensitivity(layout.spread(effects), direct + moved)
+    z = local.basis.z + (0.0 if local.beyond is None else local.beyond)
+    direct = local.padded(direct)
+    through_index = local.in_beta(z.T @ slope) if len(direct) else np.zeros(direct.shape)
+    return Sensitivity(layout.spread(effects), direct + through_index)

@@ -1,4 +1,12 @@
-"""The profile likelihood of the slopes, plain or modified, and inference from its ratios."""
+"""The profile likelihood of the slopes, plain or modified, and inference from its ratios.
+
+In goes a fit, and perhaps the name of a penalty. Out come the maximum of
+
+    L(beta) = max over the effects of l(beta, alpha), plus the penalty at those effects,
+
+the ratio 2 (max L - max L under restrictions), and the intervals that invert it. The penalties are
+in corrections/penalty.py. Extra parameters count among beta here.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -19,21 +27,33 @@ from dyadic_econ.errors import EstimationError, OptionError
 
 NEAR_ZERO = 0.999  # how much of the way to zero a positive parameter's interval is followed
 ZERO = 1e-12  # a positive parameter that is this share of its estimate is zero but for rounding
+EFFECTS_TOL = 1e-6  # Newton's last step squares the error, so this is enough for the effects
+CONVERGED = 1e-9  # a step that moves the index by about this much ends the search
+DEPENDENT = 1e-12  # restrictions with a smaller relative singular value repeat each other
 
 
 class Value(NamedTuple):
     """The likelihood at one point."""
 
     loglike: float  # up to a constant
-    gradient: Floats
-    position: Floats
+    gradient: Floats  # in the position
+    position: Floats  # (params,): see ProfileLikelihood
     point: Point
     params: Floats  # the point's slopes, and then any extra parameters
     scale: float  # for least squares, the error variance that is concentrated out
 
+    def along(self, axes: Floats) -> "Value":
+        """The same, with the gradient taken along the columns of axes."""
+        gradient = self.gradient @ axes
+        return Value(self.loglike, gradient, self.position, self.point, self.params, self.scale)
+
 
 class ProfileLikelihood:
-    """A position is the distance from the plain estimate, in its standard errors."""
+    """L as a function of a position, in which the plain fit's information is the identity.
+
+    A position is thus a distance from the plain estimate in standard errors. kind is "trace",
+    "logdet", or None for no penalty.
+    """
 
     def __init__(self, local: Local, kind: str | None) -> None:
         self._local, self._linear = local, isinstance(local.problem.family, Gaussian)
@@ -53,36 +73,41 @@ class ProfileLikelihood:
         self._slack = 100 * local.rows.rounding / variance
 
     def _is_valid(self, params: Floats) -> bool:
+        """Whether each extra parameter that must be positive is so."""
         extras = params[len(self._local.point.beta) :]
         family = self._local.problem.family
         return bool((extras > ZERO * family.extras)[list(family.positive)].all())
 
     def at(self, position: Floats) -> Value:
+        """Solve for the effects at this position, and evaluate L and its gradient."""
         start = self._local
         params = start.params + self._to_beta @ position
         if not self._is_valid(params):
             return Value(-np.inf, 0 * position, position, start.point, params, 1.0)
-        outcome = profile(start, params, tol=1e-6)
+        outcome = profile(start, params, tol=EFFECTS_TOL)
         problem, point = outcome.local.problem, outcome.local.point
         local = Local.at(problem, point, start.basis.copy(), observed=True)
-        loglike, slope, scale = local.rows.loglike, local.rows.score, 1.0
-        penalty, whole = self._penalty, joint(local)
-        extra, extra_slope, direct = penalty.evaluate(local) if penalty else (0.0, 0 * slope, 0.0)
-        own = np.zeros(len(params))
-        if whole.own is not None:
-            loglike, own = problem.loglike(point.eta), whole.own.sum(axis=0)
-            own[len(point.beta) :] += direct
+        loglike, score, scale = local.rows.loglike, local.rows.score, 1.0
+        penalty, widened = self._penalty, joint(local)
+        adjustment, adjustment_score, in_extras = (
+            penalty.evaluate(local) if penalty else (0.0, 0 * score, 0.0)
+        )
+        direct_scores = np.zeros(len(params))
+        if widened.own is not None:
+            loglike, direct_scores = problem.loglike(point.eta), widened.own.sum(axis=0)
+            direct_scores[len(point.beta) :] += in_extras
         if self._linear:
             degrees = (penalty or start.problem).nobs
             if penalty and penalty.kind == "trace":  # it scales with the variance, as loglike does
-                loglike, slope = loglike + extra, slope + extra_slope
-                extra, extra_slope = 0.0, 0 * slope
+                loglike, score = loglike + adjustment, score + adjustment_score
+                adjustment, adjustment_score = 0.0, 0 * score
             elif penalty:
                 degrees -= penalty.rank
             scale = -2 * loglike / degrees
-            loglike, slope = -degrees / 2 * np.log(scale), slope / scale
-        gradient = whole.in_beta((slope + extra_slope) @ whole.basis.z + own) @ self._to_beta
-        loglike = loglike + extra if outcome.converged else -np.inf
+            loglike, score = -degrees / 2 * np.log(scale), score / scale
+        totals = (score + adjustment_score) @ widened.basis.z + direct_scores
+        gradient = widened.in_beta(totals) @ self._to_beta
+        loglike = loglike + adjustment if outcome.converged else -np.inf
         return Value(loglike, gradient, position, point, params, scale)
 
     def maximise(
@@ -93,14 +118,14 @@ class ProfileLikelihood:
         axes = np.eye(k) if free is None else free
 
         def along(origin: Floats, move: Floats) -> Value:
-            value = self.at(origin + axes @ move)
-            return value._replace(gradient=value.gradient @ axes)
+            return self.at(origin + axes @ move).along(axes)
 
         last = along(np.zeros(k) if start is None else start, np.zeros(axes.shape[1]))
         information = np.eye(axes.shape[1])
         for _ in range(MAXITER + 1):
             step = solve_positive(information, last.gradient)
-            if max(np.linalg.norm(step), np.linalg.norm(last.gradient) / 100) <= 1e-9 * self._unit:
+            size = max(np.linalg.norm(step), np.linalg.norm(last.gradient) / 100)
+            if size <= CONVERGED * self._unit:
                 return last, bool(np.isfinite(last.loglike))
             step /= max(1.0, np.linalg.norm(step) / self._unit)
             found = advance(partial(along, last.position), last, step, information, self._slack)
@@ -110,6 +135,7 @@ class ProfileLikelihood:
         return last, False
 
     def position(self, beta: Floats) -> Floats:
+        """The position of these parameters."""
         return np.linalg.solve(self._to_beta, beta - self._local.params)
 
     def ratio(self, best: Value, rows: Floats, values: Floats) -> tuple[float, int]:
@@ -118,18 +144,22 @@ class ProfileLikelihood:
         length = np.linalg.norm(normal, axis=1)
         length[length == 0] = 1.0
         normal, gap = normal / length[:, None], gap / length
-        move, _, rank, _ = np.linalg.lstsq(normal, gap, rcond=1e-12)
+        move, _, rank, _ = np.linalg.lstsq(normal, gap, rcond=DEPENDENT)
         if rank == 0 or not np.allclose(normal @ move, gap, atol=1e-8):
             raise OptionError("The restrictions are empty or contradict each other.")
         if not self._is_valid(best.params + self._to_beta @ move):
             raise OptionError("The restrictions take a positive parameter to zero or below.")
-        restricted, converged = self.maximise(best.position + move, null_space(normal, 1e-12))
+        restricted, converged = self.maximise(best.position + move, null_space(normal, DEPENDENT))
         if not converged:
             raise EstimationError("The fit under the restrictions does not converge.")
         return max(2 * (best.loglike - restricted.loglike), 0.0), int(rank)
 
     def bound(self, best: Value, column: int, root: float) -> float:
-        """Find the slope at which the signed square root of the ratio is root."""
+        """One end of an interval: where the signed square root of the ratio equals root.
+
+        A negative root gives the lower end. If the ratio never gets there, the end is infinite, or
+        is zero for the lower end of a positive parameter.
+        """
         row, centre = np.eye(len(self._to_beta))[[column]], best.params[column]
         unit = root * np.linalg.norm(self._to_beta[column])
 

@@ -1,4 +1,12 @@
-"""Sums of products of influence over the pairs of rows that may be dependent."""
+"""Sums of products of influence over the pairs of rows that may be dependent.
+
+In goes the influence psi, of shape (rows, params). Out comes the covariance
+
+    V = sum over rows a and b of weight(a, b) psi[a] psi[b]'.
+
+Each class is one choice of weight: one for a row with itself (Independent), one for rows that share
+a group (Clustered), or falling with the gap in time (Lagged). hac.py has one more.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,22 +19,27 @@ from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 
+COLUMNS_AT_ONCE = 64  # a wider array is made contiguous in parts, to save memory
+
 
 class Dependence(Protocol):
     """A weight for each pair of rows."""
 
     def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
-        """Return the weighted sum of psi[a] psi[b]', or only its diagonal."""
+        """Return V, of shape (params, params), or only its diagonal."""
 
     def blocks(self) -> "Independent | Clustered":
         """The smallest sets of rows that this ties together."""
 
     def effective(self, gamma: Floats) -> Floats:
-        """The effective number of clusters, for each column of the rows' shares of a variance."""
+        """The effective number of clusters behind each variance, of shape (params,).
+
+        gamma (rows, params) holds each row's share of that variance.
+        """
 
 
 def evenness(total: Floats, squares: Floats) -> Floats:
-    """How many equal parts have this total and this sum of squares."""
+    """Return total**2 / squares: how many equal parts have this total and sum of squares."""
     return np.divide(total**2, squares, out=np.full(len(total), np.nan), where=squares > 0)
 
 
@@ -35,27 +48,31 @@ def column_sums(values: Floats) -> Floats:
 
 
 def product(left: Floats, right: Floats, diagonal: bool) -> Floats:
+    """Return left' right, or only its diagonal."""
     return np.einsum("ij,ij->j", left, right) if diagonal else left.T @ right
 
 
 @saved("groups")
 @dataclass(frozen=True)
 class Groups:
-    """Each row's group in each slot. A code equal to size stands for no group."""
+    """Each row's group. Under dyadic clustering a row is in two groups, one for each slot."""
 
-    codes: Ints
-    size: int
+    codes: Ints  # (slots, rows); a code equal to size stands for no group
+    size: int  # the number of groups
 
     @classmethod
     def of(cls, keys: Ints) -> "Groups":
+        """A group for each distinct key."""
         codes, distinct = compress(keys)
         return cls(codes[None], len(distinct))
 
     def total(self, psi: Floats) -> Floats:
-        if psi.shape[1] > 64 and not psi.flags.c_contiguous:  # copy a few columns at a time
+        """Sum within each group: (rows, params) to (groups, params)."""
+        if psi.shape[1] > COLUMNS_AT_ONCE and not psi.flags.c_contiguous:
             out = np.empty((self.size, psi.shape[1]))
-            for start in range(0, psi.shape[1], 64):
-                out[:, start : start + 64] = self.total(psi[:, start : start + 64])
+            for start in range(0, psi.shape[1], COLUMNS_AT_ONCE):
+                columns = slice(start, start + COLUMNS_AT_ONCE)
+                out[:, columns] = self.total(psi[:, columns])
             return out
         threads = runtime.threads(len(psi)) if self.size < len(psi) // 8 else 1
         signs, psi = np.ones(len(self.codes)), np.ascontiguousarray(psi)
@@ -87,27 +104,34 @@ class Independent:
 @saved("clustered rows")
 @dataclass(frozen=True)
 class Clustered:
-    """Rows that share a group in any grouping, less the pairs of rows that this counts twice."""
+    """Rows are dependent if they share a group in any grouping.
+
+    V adds up the outer products of the groups' totals. Rows that share two groups are then counted
+    twice, so the same sum over the groups of overlap is subtracted.
+    """
 
     groupings: Sequence[Groups]
     overlap: Groups | None = None
 
     @classmethod
     def two_way(cls, first: Ints, second: Ints) -> "Clustered":
+        """Rows that share their first key or their second."""
         both = first * (second.max() + 1) + second
         return cls([Groups.of(first), Groups.of(second)], Groups.of(both))
 
     @classmethod
     def dyadic(cls, ends: Ends) -> "Clustered":
+        """Rows that share a node, at either end."""
         codes, nodes = compress(np.r_[ends.first, ends.second])
-        pairs, loop = Groups.of(ends.pair_keys()), ends.first == ends.second
+        pairs, self_pair = Groups.of(ends.pair_keys()), ends.first == ends.second
         codes = codes.reshape(2, -1)
         # A self-pair enters its node once, so nothing of it is counted twice.
-        codes[1, loop], pairs.codes[0, loop] = len(nodes), pairs.size
+        codes[1, self_pair], pairs.codes[0, self_pair] = len(nodes), pairs.size
         return cls([Groups(codes, len(nodes))], pairs)
 
     @property
     def fewest(self) -> int:
+        """The number of groups in the grouping that has the fewest."""
         return min(groups.size for groups in self.groupings)
 
     def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
@@ -135,7 +159,10 @@ class Clustered:
 @saved("lagged rows")
 @dataclass(frozen=True)
 class Lagged:
-    """Driscoll and Kraay: Bartlett weights on the totals of nearby periods."""
+    """Driscoll and Kraay: Bartlett weights on the totals of nearby periods.
+
+    Periods that are a gap apart have the weight max(1 - gap / (maxlags + 1), 0).
+    """
 
     periods: Groups
     times: Ints  # of each period, increasing

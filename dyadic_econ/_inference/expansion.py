@@ -1,7 +1,12 @@
 """HAC in O(N^3): the kernel as a short sum of products, one factor for each of its two distances.
 
-With weight(a, b) = sum of value * f(a) * f(b) over the terms, smoothing the matrix of influences
-takes two matrix products for each term.
+In go the kernel, the distances between the N nodes, and the influence of each cell. Out comes each
+cell's kernel-weighted sum of all the cells. An eigendecomposition gives
+
+    weight(a, b) = sum over terms of value * f(a) * f(b).
+
+With the influences as a sender x receiver matrix X, and F = f(distances), the weighted sums are
+then the sum over terms of value * F X F. That takes two matrix products for each term.
 """
 
 from collections.abc import Callable
@@ -24,6 +29,7 @@ BATCH, QUIET = 4, 1e-6
 # small enough for the expansion's error to show in it.
 CANCELLED = 1e-3
 ENTRIES = 8_000_000  # in the matrices that are smoothed together: about half a gigabyte of work
+ROUNDING = 1e-12  # an eigenvalue below this share of the first term's size is noise
 
 Weight = Callable[[Floats, Floats], Floats]
 
@@ -35,20 +41,24 @@ def factors(weight: Weight) -> tuple[Floats, Floats] | None:
     error never touches rows that share a node, which carry most of the variance.
     """
     grid, fine = (np.arange(GRID) + 0.5) / GRID, np.arange(FINE + 1) / FINE
-    along, edge = weight(fine, np.zeros(1)), weight(grid, np.zeros(1))
+    first, edge = weight(fine, np.zeros(1)), weight(grid, np.zeros(1))
     values, vectors = np.linalg.eigh(weight(grid[:, None], grid) - np.outer(edge, edge))
     order = np.argsort(-np.abs(values))[: TERMS - 1]
-    if abs(values[order[-1]]) > SMOOTH * edge @ edge or abs(along[-1]) > SMOOTH:
+    if abs(values[order[-1]]) > SMOOTH * edge @ edge or abs(first[-1]) > SMOOTH:
         return None
-    order = order[np.abs(values[order]) > 1e-12 * edge @ edge]  # the others are rounding
-    rest = weight(fine[:, None], grid) - np.outer(along, edge)
-    return np.r_[1.0, values[order]], np.c_[along, rest @ vectors[:, order] / values[order]].T
+    order = order[np.abs(values[order]) > ROUNDING * edge @ edge]
+    remainder = weight(fine[:, None], grid) - np.outer(first, edge)
+    return np.r_[1.0, values[order]], np.c_[first, remainder @ vectors[:, order] / values[order]].T
 
 
 def smooth(
     weight: Weight, ratio: Floats, senders: Ints, receivers: Ints, cells: Floats
 ) -> Floats | None:
-    """Each cell's weighted sum of all the cells, or None if the expansion does not settle."""
+    """Each cell's weighted sum of all the cells, or None if the expansion does not settle.
+
+    ratio (nodes, nodes) holds the distances in bandwidths. cells and the result have shape (cells,
+    params), and senders and receivers give each cell's nodes.
+    """
     if (terms := factors(weight)) is None:
         return None
     out, width = np.empty(cells.shape), max(1, ENTRIES // ratio.size)
@@ -63,29 +73,31 @@ def smooth(
 def _sum_terms(
     values: Floats, tables: Floats, ratio: Floats, senders: Ints, receivers: Ints, cells: Floats
 ) -> Floats | None:
-    (i, down), (j, across) = compress(senders), compress(receivers)
+    """Add terms in batches, until they stop moving the variances; None if that never happens."""
+    (i, sender_nodes), (j, receiver_nodes) = compress(senders), compress(receivers)
     require_memory("HAC", (BATCH + 4) * (cells.shape[1] + 1) * len(ratio) ** 2)
-    matrices = np.zeros((cells.shape[1], len(down), len(across)))
+    matrices = np.zeros((cells.shape[1], len(sender_nodes), len(receiver_nodes)))
     matrices[:, i, j] = cells.T
+    # Each factor is read from its table by Newton's quadratic interpolation.
     place = np.minimum(ratio, 1.0) * FINE
     below = place.astype(np.intp)
-    share = place - below
-    curve = share * (share - 1) / 2
+    fraction = place - below
+    curve = fraction * (fraction - 1) / 2
 
     def term(number: int) -> Floats:
         table = np.pad(tables[number], (0, 2))  # the kernel is zero beyond one bandwidth
-        slope, bend = np.diff(table).take(below), np.diff(table, 2).take(below)
-        near = table.take(below) + share * slope + curve * bend
-        left, right = _among(near, down), _among(near, across)
+        slope, curvature = np.diff(table).take(below), np.diff(table, 2).take(below)
+        factor = table.take(below) + fraction * slope + curve * curvature
+        left, right = _among(factor, sender_nodes), _among(factor, receiver_nodes)
         return (values[number] * left) @ matrices @ right
 
     out, variance = np.zeros(matrices.shape), np.zeros(len(matrices))
     starts = range(0, len(values), BATCH)
     for start in track(starts, "HAC", len(starts)):
         moved = np.zeros(len(matrices))
-        for each in runtime.share(term, range(len(values))[start : start + BATCH], 4 * out.size):
-            out += each
-            move = np.einsum("kij,kij->k", matrices, each)
+        for added in runtime.share(term, range(len(values))[start : start + BATCH], 4 * out.size):
+            out += added
+            move = np.einsum("kij,kij->k", matrices, added)
             variance, moved = variance + move, moved + np.abs(move)
         if (moved <= QUIET * np.abs(variance)).all():
             clear = np.abs(variance) >= CANCELLED * np.square(cells).sum(axis=0)

@@ -1,4 +1,14 @@
-"""Kernel weights between rows whose senders and receivers are both near."""
+"""Kernel weights between rows whose senders and receivers are both near.
+
+In go the distances d between nodes, of shape (nodes, nodes), and the influence psi. Out comes the V
+of dependence.py, in which the rows (i, j) and (k, l) have the weight
+
+    kernel(norm(d[i, k], d[j, l]) / bandwidth).
+
+Undirected rows are matched whichever way round is nearer. psi is first summed by cell, which is all
+the rows of one pair. Each method of summing then returns an array U, of shape (cells, params), with
+V = psi'U + U'psi.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +28,8 @@ KERNELS = ("bartlett", "parzen", "tukey-hanning", "qs", "uniform")
 NORMS: dict[str, Any] = {"l1": np.add, "l2": lambda a, b: np.sqrt(a * a + b * b), "max": np.maximum}
 SAMPLE = 1_500  # rows from which the default bandwidth is found
 EXPAND_ABOVE = 2e8  # pairs of rows; with fewer, the exact sum takes a tenth of a second
+GOLDEN = 0.6180339887  # the fractional parts of its multiples spread evenly
+AT_ONCE = 128  # columns in one call of the kernel, which bounds its memory
 
 
 def default_bandwidth(distance: Floats, ends: Ends, norm: str, copies: Floats | None) -> float:
@@ -32,7 +44,7 @@ def default_bandwidth(distance: Floats, ends: Ends, norm: str, copies: Floats | 
         a, b = remote[i], remote[j]
         order = np.lexsort((b, a) if ends.directed else (np.maximum(a, b), np.minimum(a, b)))
         # Irregular steps keep the sample from locking on to the same few receivers.
-        jitter = np.arange(SAMPLE) * 0.6180339887 % 1
+        jitter = np.arange(SAMPLE) * GOLDEN % 1
         places = ((np.arange(SAMPLE) + jitter) * counts.sum() / SAMPLE).astype(int)
         chosen = order[np.searchsorted(np.cumsum(counts[order]), places, side="right")]
     i, j = i[chosen], j[chosen]
@@ -61,8 +73,8 @@ class Nearby:
     norm: str
     bandwidth: float
 
-    def _ratio(self) -> Floats:
-        """Distances in bandwidths; all beyond reach are the same."""
+    def _in_bandwidths(self) -> Floats:
+        """The distances over the bandwidth, with 2 for all that are beyond it."""
         if self.bandwidth == 0:
             return np.where(self.distance > 0, 2.0, 0.0)
         ratio = self.distance / self.bandwidth
@@ -74,7 +86,7 @@ class Nearby:
 
     def heaviest_neighbour(self) -> float:
         """The largest weight between two different nodes."""
-        weights = hac.weights(KERNELS.index(self.kernel), self._ratio())
+        weights = hac.weights(KERNELS.index(self.kernel), self._in_bandwidths())
         return float(np.abs(weights[~np.eye(len(weights), dtype=bool)]).max(initial=0.0))
 
     def is_flat(self) -> bool:
@@ -89,19 +101,20 @@ class Nearby:
         return evenness(column_sums(gamma), self.cross(gamma, True, power=2))
 
     def cross(self, psi: Floats, diagonal: bool = False, power: int = 1) -> Floats:
+        """Return V, by the cheapest method that applies. Each weight is raised to power."""
         if psi.shape[1] == 0:
             return product(psi, psi, diagonal)
-        ratio, size = self._ratio(), self.ends.size
+        ratio, size = self._in_bandwidths(), self.ends.size
         codes, keys = compress(self.ends.first * size + self.ends.second)
         senders, receivers = np.divmod(keys, size)
         cells = Groups(codes[None], len(keys)).total(psi)
         steps = np.unique(ratio[ratio < 2])
         smooth, pairs, columns = None, len(keys) ** 2, psi.shape[1]
         # The two costs are in the time that the exact sum takes for one pair of rows.
-        exact, expanded = pairs * (1 + columns / 25), 4 * columns * size**3
+        exact_cost, expansion_cost = pairs * (1 + columns / 25), 4 * columns * size**3
         if self.ends.directed and len(steps) * size**3 < pairs:
             smooth = self._by_step(ratio, steps, senders, receivers, cells, power)
-        elif self.ends.directed and exact > expanded + EXPAND_ABOVE:
+        elif self.ends.directed and exact_cost > expansion_cost + EXPAND_ABOVE:
             weight = partial(self._weight, power=power)
             smooth = expansion.smooth(weight, ratio, senders, receivers, cells / 2)
         if smooth is None:
@@ -118,7 +131,7 @@ class Nearby:
         cells: Floats,
         power: int,
     ) -> Floats:
-        """With few distinct distances, smoothing is two matrix products for each."""
+        """U by two matrix products for each distinct distance, which suits steps in a graph."""
         size = len(ratio)
         require_memory("HAC", (2 * len(steps) + 4) * size**2)
         pieces = [((ratio == step) * 1.0, self._weight(step, ratio, power)) for step in steps]
@@ -132,15 +145,16 @@ class Nearby:
     def _by_neighbour(
         self, ratio: Floats, senders: Ints, receivers: Ints, cells: Floats, power: int
     ) -> Floats:
+        """U by visiting every pair of cells within reach, which works for any distances."""
         bounds = np.searchsorted(senders, np.arange(len(ratio) + 1))
         how = KERNELS.index(self.kernel), list(NORMS).index(self.norm), not self.ends.directed
         threads = runtime.threads(len(cells) ** 2 / 100)
         out = np.empty(cells.shape)
-        for start in range(0, cells.shape[1], 128):
-            part = cells[:, start : start + 128]
+        for start in range(0, cells.shape[1], AT_ONCE):
+            part = cells[:, start : start + AT_ONCE]
             padded = np.pad(np.ascontiguousarray(part), [(0, 0), (0, -part.shape[1] % 8)])
             smooth = hac.half_smooth(
                 *how, ratio, senders, receivers, bounds, padded, runtime.avx2, threads, power == 2
             )
-            out[:, start : start + 128] = smooth[:, : part.shape[1]]
+            out[:, start : start + AT_ONCE] = smooth[:, : part.shape[1]]
         return out

@@ -1,4 +1,9 @@
-"""Critical values: for one estimate, and for the largest |t| among correlated ones."""
+"""Critical values: for one estimate, and for the largest |t| among correlated ones.
+
+In go a level alpha, degrees of freedom, and for a joint band the covariance of the estimates. Out
+comes c such that estimate +- c * se covers with probability 1 - alpha: each estimate on its own for
+a pointwise value, and all of them at once for a joint one.
+"""
 
 from typing import Any
 
@@ -9,8 +14,12 @@ from dyadic_econ._util.messages import check_between, check_count
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import OptionError
 
+DRAWS_AT_ONCE = 2000  # bounds the memory that the draws take
+LEAST_EIGENVALUE = 1e-10  # in a correlation matrix, a smaller one is rounding
+
 
 def generator(seed: Any) -> np.random.Generator:
+    """The random generator for a user's seed."""
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
@@ -29,6 +38,7 @@ def pointwise_critical_value(alpha: float, df: Any) -> Any:
 
 
 def two_sided_pvalue(t: Floats, df: Any) -> Floats:
+    """The p-value of t under Student's distribution, or the normal where df is infinite."""
     return 2 * np.where(np.isinf(df), stats.norm.sf(np.abs(t)), stats.t.sf(np.abs(t), df))
 
 
@@ -45,7 +55,7 @@ def largest_t(covariance: Floats, reps: int, seed: Any, df: Any = np.inf) -> Flo
     scale = np.sqrt(covariance.diagonal()[valid])
     root = _root(covariance[np.ix_(valid, valid)] / np.outer(scale, scale))
     root = (root / np.linalg.norm(root, axis=0)).astype(np.float32)
-    sizes = np.diff([*range(0, reps, 2000), reps])
+    sizes = np.diff([*range(0, reps, DRAWS_AT_ONCE), reps])
     draws = (rng.standard_normal((size, len(root)), dtype=np.float32) @ root for size in sizes)
     largest = np.concatenate([np.abs(block).max(axis=1) for block in draws]).astype(float)
     fewest = np.broadcast_to(df, valid.shape)[valid].min()
@@ -67,10 +77,11 @@ def draw_errors(covariance: Floats, reps: int, seed: Any, df: float = np.inf) ->
 def _root(correlation: Floats) -> Floats:
     """The symmetric root, which does not depend on the signs that LAPACK gives eigenvectors."""
     values, vectors = np.linalg.eigh(correlation)
-    return vectors * np.sqrt(np.where(values > 1e-10, values, 0.0)) @ vectors.T
+    return vectors * np.sqrt(np.where(values > LEAST_EIGENVALUE, values, 0.0)) @ vectors.T
 
 
 def critical_value(
     covariance: Floats, alpha: float, reps: int, seed: Any, df: Any = np.inf
 ) -> float:
+    """The joint critical value: the 1 - alpha quantile of the largest |t|, over reps draws."""
     return float(np.quantile(largest_t(covariance, reps, seed, df), 1 - alpha))

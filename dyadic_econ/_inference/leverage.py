@@ -26,6 +26,7 @@ FLAT = 1e-10  # a score counts as at most 1 / sqrt(FLAT) standard deviations; se
 BATCH = 500_000  # numbers in one working array, so that it stays in cache
 SMALL_BLOCK = 16  # up to this size, a block's matrix is always written out
 LOOKUP = 10  # writing out one entry takes about as long as this many multiplications of a solve
+WELL_CONDITIONED = 1e-3  # with each pivot above this share, one pass of Cholesky is enough
 
 Product = Callable[[Floats], Floats]
 
@@ -34,52 +35,56 @@ Product = Callable[[Floats], Floats]
 class Adjusted(NamedTuple):
     """Scores that make up for leverage."""
 
-    s: Floats
-    alone: Mask  # the slopes that one block alone identifies
+    s: Floats  # (rows,)
+    alone: Mask  # (params,): marks the slopes that one block alone identifies
 
 
 class Hat:
-    """The hat matrix, in blocks."""
+    """The hat matrix P, in blocks.
+
+    P is the sum of two projections. Inverse gives the entries of the one on the effects. The other
+    is on the regressors net of the effects, of which _axes (rows, slopes) is an orthonormal basis.
+    """
 
     def __init__(self, scores: Scores) -> None:
         layout, w = scores.layout, _information(scores)
-        self._layout, self._root, self._impact = layout, np.sqrt(w), scores.slopes_per_score
+        self._layout, self._root_w = layout, np.sqrt(w)
+        self._slopes_per_score = scores.slopes_per_score
         self._inverse = Inverse(layout, w)
         # A fit is orthogonal to the effects only to its tolerance, and leverage magnifies the rest.
         net = np.array(scores.slopes_per_score if scores.span is None else scores.span, order="C")
         totals = layout.moments(net, w, scores.score)[0]
         effects = self._inverse.solve(totals)
         layout.spread(-effects[:, :-1], onto=net)
-        if (
-            scores.span is None and (scores.information < 0).any()
-        ):  # the impact was net under other weights
-            self._impact = net.copy()
-        net *= self._root[:, None]
+        # Where some information is negative, slopes_per_score was net under other weights.
+        if scores.span is None and (scores.information < 0).any():
+            self._slopes_per_score = net.copy()
+        net *= self._root_w[:, None]
         self._axes = _orthonormal(net)
         self._sizes = w @ scores.slopes_per_score**2
-        residuals = scores.score * reciprocal(self._root) - self._root * layout.spread(
-            effects[:, -1]
-        )
+        fitted = self._root_w * layout.spread(effects[:, -1])
+        residuals = scores.score * reciprocal(self._root_w) - fitted
         self._residuals = residuals - self._axes @ (residuals @ self._axes)
 
     def diagonal(self) -> Floats:
         """Each row's leverage."""
-        effects = self._inverse.among(np.arange(len(self._root))[None])[0, 0]
-        return effects * self._root**2 + np.einsum("ij,ij->i", self._axes, self._axes)
+        effects = self._inverse.among(np.arange(len(self._root_w))[None])[0, 0]
+        return effects * self._root_w**2 + np.einsum("ij,ij->i", self._axes, self._axes)
 
     def by_row(self, power: float, copies: Floats | None) -> Adjusted:
         """Divide each score by a power of one less its leverage, which copies of a row share."""
-        room = 1 - (self.diagonal() if copies is None else self.diagonal() / copies)
-        exact = room < EXACT_FIT
-        s = self._root * self._residuals / np.where(exact, np.inf, room) ** power
-        held = self._root[exact] ** 2 @ self._impact[exact] ** 2
+        complement = 1 - (self.diagonal() if copies is None else self.diagonal() / copies)
+        exact = complement < EXACT_FIT
+        s = self._root_w * self._residuals / np.where(exact, np.inf, complement) ** power
+        held = self._root_w[exact] ** 2 @ self._slopes_per_score[exact] ** 2
         return Adjusted(s, held > ALONE * self._sizes)
 
     def by_block(self, blocks: Groups) -> Adjusted:
-        s, held = np.zeros(len(self._root)), np.zeros(len(self._sizes))
+        """Adjust the scores of each block of rows by the pseudo-inverse of its I - P."""
+        s, held = np.zeros(len(self._root_w)), np.zeros(len(self._sizes))
         rng = np.random.default_rng(0)
         for rows, real in self._batches(blocks):
-            root = self._root[rows] * real
+            root = self._root_w[rows] * real
             product, suspect = self._complement(rows, real)
             s[rows[real]] = (root * _solve(product, self._residuals[rows] * real))[real]
             if suspect.any():
@@ -88,7 +93,8 @@ class Hat:
                 product = product if suspect.all() else self._complement(rows, real)[0]
                 probe = rng.uniform(1, 2, rows.shape) * real
                 exact = root * (probe - _solve(product, product(probe)))
-                held += (np.einsum("ib,ibk->bk", exact, self._impact[rows]) ** 2).sum(axis=0)
+                moves = np.einsum("ib,ibk->bk", exact, self._slopes_per_score[rows])
+                held += (moves**2).sum(axis=0)
         return Adjusted(s, held > ALONE * self._sizes)
 
     def _is_small(self, size: int) -> bool:
@@ -97,9 +103,9 @@ class Hat:
     def _batches(self, blocks: Groups) -> Iterator[tuple[Ints, Mask]]:
         """Yield blocks of like size as columns of rows, and mark the rows that are not padding."""
         order, sizes = np.argsort(blocks.codes[0], kind="stable"), np.bincount(blocks.codes[0])
-        starts, band = np.cumsum(sizes) - sizes, np.ceil(4 * np.log2(sizes)).astype(np.intp)
-        for each in np.flatnonzero(np.bincount(band)):
-            chosen = np.flatnonzero(band == each)
+        starts, size_classes = np.cumsum(sizes) - sizes, np.ceil(4 * np.log2(sizes)).astype(np.intp)
+        for size_class in np.flatnonzero(np.bincount(size_classes)):
+            chosen = np.flatnonzero(size_classes == size_class)
             size, slopes = sizes[chosen].max(), len(self._sizes)
             numbers = size * slopes + (size**2 if self._is_small(size) else self._layout.size // 8)
             for part in np.array_split(
@@ -111,7 +117,7 @@ class Hat:
 
     def _complement(self, rows: Ints, real: Mask) -> tuple[Product, Mask]:
         """Multiplication by each block's I - P, and the blocks for which that may be singular."""
-        root, axes = self._root[rows] * real, self._axes.take(rows, axis=0)
+        root, axes = self._root_w[rows] * real, self._axes.take(rows, axis=0)
         if not real.all():
             axes *= real[:, :, None]
         if self._is_small(len(rows)):
@@ -150,12 +156,12 @@ def _information(scores: Scores) -> Floats:
 
 
 def _orthonormal(columns: Floats) -> Floats:
-    """Cholesky's method, which is repeated for nearly collinear columns."""
+    """An orthonormal basis by Cholesky's method, repeated for nearly collinear columns."""
     for _ in range(3 if columns.shape[1] else 0):
         gram = columns.T @ columns
         root = np.tril(cholesky(gram, gram.diagonal()))
         columns = columns @ lapack.dtrtri(root, lower=True)[0].T
-        if (root.diagonal() ** 2 > 1e-3 * gram.diagonal()).all():
+        if (root.diagonal() ** 2 > WELL_CONDITIONED * gram.diagonal()).all():
             break
     return columns
 

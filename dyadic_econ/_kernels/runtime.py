@@ -1,4 +1,8 @@
-"""How many threads the kernels use, and which instruction set."""
+"""How many threads the kernels use, and which instruction set.
+
+In goes the size of a job, counted in rows. Out comes a number of threads, or a context in which
+BLAS is kept from competing with the kernels for the cores.
+"""
 
 import os
 import sys
@@ -22,11 +26,11 @@ ROWS_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
 FLOPS_PER_ROW = 50_000  # BLAS's threads spin afterwards, so they need a far larger job
 
 avx2 = cpu.has_avx2() and os.environ.get("DYADIC_ECON_AVX2") != "0"
-_forked = False
-_thread = threading.local()
-_lock = threading.Lock()
-_depth = 0
-_blas_limit: Any = None
+_forked = False  # whether this process is a forked child
+_thread = threading.local()  # has is_worker while a thread does one of several shared jobs
+_lock = threading.Lock()  # guards the next two
+_depth = 0  # how many serial_blas contexts are open, in all threads
+_blas_limit: Any = None  # what restores BLAS's threads when the last of them closes
 
 
 # glibc hands freed memory back to the system, to be faulted in again by the next fit, until it
@@ -81,7 +85,10 @@ def serial_blas() -> Iterator[None]:
 
 @contextmanager
 def threaded_blas(flops: float) -> Iterator[None]:
-    """Within serial_blas, give a large dense job the kernels' threads. Zero takes them back."""
+    """Within serial_blas, let BLAS use the kernels' threads for a job of this many operations.
+
+    With flops of zero, BLAS is held to one thread again.
+    """
     wanted = threads(flops / FLOPS_PER_ROW)
     if wanted == 1 and flops:
         yield

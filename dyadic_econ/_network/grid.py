@@ -1,4 +1,9 @@
-"""Regressors in every cell of the node x node matrix, observed or not."""
+"""Regressors in every cell of the node x node matrix, observed or not.
+
+The network's lags mix all the cells, so the model needs regressors where the data have no row. In
+go columns of shape (rows, k), and each row's cell, sender * N + receiver. Out come matrices of
+shape (k, N, N). at_cells goes the other way.
+"""
 
 from dataclasses import dataclass
 
@@ -25,18 +30,19 @@ def fill(size: int, cells: Ints, values: Floats, rule: str) -> Floats:
 
 
 def additive_part(flows: Floats) -> Floats:
-    """The sender effects and then the receiver effects that best fit each matrix."""
+    """The sender and then the receiver effects that best fit each matrix, of shape (..., 2N)."""
     half = flows.mean(axis=(-2, -1))[..., None] / 2
     return np.concatenate([flows.mean(axis=-1) - half, flows.mean(axis=-2) - half], axis=-1)
 
 
 def centred(flows: Floats) -> Floats:
+    """Each matrix less its sender and receiver effects, so that rows and columns sum to zero."""
     effects, size = additive_part(flows), flows.shape[-1]
     return flows - effects[..., :size, None] - effects[..., None, size:]
 
 
 def at_cells(flows: Floats, cells: Ints) -> Floats:
-    """A row for each cell, and a column for each matrix."""
+    """Read these cells from each matrix: (k, N, N) to (cells, k)."""
     return np.ascontiguousarray(
         flows.reshape(len(flows), flows.shape[-1] ** 2).take(cells, axis=1).T
     )
@@ -47,9 +53,9 @@ def at_cells(flows: Floats, cells: Ints) -> Floats:
 class Network:
     """The weights, and the cells whose regressors the data supply."""
 
-    w: Floats
-    cells: Ints
-    rule: str
+    w: Floats  # (N, N)
+    cells: Ints  # (rows,): sender * N + receiver
+    rule: str  # for the absent cells: "neutral" or "zero"
 
     def fill(self, values: Floats) -> Floats:
         return fill(len(self.w), self.cells, values, self.rule)

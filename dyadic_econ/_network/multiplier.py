@@ -1,6 +1,11 @@
 """Solve M = ls W M + lr M W' + lb W M W' + C in a basis where W is diagonal or triangular.
 
-Arrays of shape (..., N, N) hold one matrix of flows each, with senders down the side.
+In go the weights W, the three lambdas lam = (ls, lr, lb), and matrices C. Out come the solutions M.
+The map from C to M is the network's multiplier. Arrays of shape (..., N, N) hold one matrix of
+flows each, with senders down the side.
+
+In W's eigenbasis, the entry for the eigenvalues p and q is just divided by 1 - ls p - lr q - lb p
+q. In a Schur basis, the entries are found by back substitution.
 """
 
 from dataclasses import dataclass
@@ -16,10 +21,12 @@ from dyadic_econ._util.typing import Floats
 
 LAGS = ("sender", "receiver", "both")
 TILE = 32  # nodes; smaller tiles cost more calls, and larger ones leave less to BLAS
+LEAST_RATIO = 1e-10  # row scales that are further apart would give a badly conditioned basis
+SYMMETRIC = 1e-11  # a smaller relative asymmetry is rounding
 
 
 def lagged(w: Floats, flows: Floats) -> Floats:
-    """The three lags of a matrix of flows. A vector stands for a diagonal W."""
+    """Stack the three lags W M, M W' and W M W'. A vector w stands for a diagonal W."""
     if w.ndim == 1:
         return np.array([w[:, None] * flows, flows * w, np.outer(w, w) * flows])
     left = w @ flows
@@ -27,7 +34,7 @@ def lagged(w: Floats, flows: Floats) -> Floats:
 
 
 def divisors(values: Floats, lam: Floats) -> Floats:
-    """The eigenvalues of the operator that the multiplier inverts, given those of W."""
+    """Return 1 - ls p - lr q - lb p q for each two eigenvalues p and q of W, of shape (N, N)."""
     return 1 - lam[0] * values[:, None] - lam[1] * values - lam[2] * np.outer(values, values)
 
 
@@ -42,10 +49,10 @@ def balance(w: Floats) -> Floats | None:
         d[order[0]] = 1.0
         for node in order[1:]:
             d[node] = d[parent[node]] * w[parent[node], node] / w[node, parent[node]]
-        if not 1e-10 < d[order].min() / d[order].max() <= 1:
+        if not LEAST_RATIO < d[order].min() / d[order].max() <= 1:
             return None
     flows = d[:, None] * w
-    return d if np.allclose(flows, flows.T, rtol=1e-11, atol=0) else None
+    return d if np.allclose(flows, flows.T, rtol=SYMMETRIC, atol=0) else None
 
 
 @dataclass(frozen=True)
@@ -76,18 +83,20 @@ class Multiplier:
         if self.core.ndim == 1:
             return self.core
         # A 2 x 2 block has equal entries on its diagonal, and holds a complex pair.
-        turn = np.sqrt(np.abs(self.core.diagonal(1) * self.core.diagonal(-1)))
-        pairs = 1j * (np.r_[turn, 0] - np.r_[0, turn]) if turn.any() else 0
+        imaginary = np.sqrt(np.abs(self.core.diagonal(1) * self.core.diagonal(-1)))
+        pairs = 1j * (np.r_[imaginary, 0] - np.r_[0, imaginary]) if imaginary.any() else 0
         return self.core.diagonal() + pairs
 
     def enter(self, flows: Floats) -> Floats:
+        """Express matrices in the basis."""
         return self.inverse @ flows @ self.inverse.T
 
     def leave(self, flows: Floats) -> Floats:
+        """Turn matrices in the basis back into flows between nodes."""
         return self.vectors @ flows @ self.vectors.T
 
     def solve(self, lam: Floats, flows: Floats) -> Floats:
-        """Solve in the basis."""
+        """Return M for each C, with both in the basis."""
         if self.core.ndim == 1:
             return flows / divisors(self.core, lam)
         return _back_substitute(self.core, lam, flows)
@@ -102,6 +111,7 @@ class Multiplier:
         return lagged(self.core.T, solved)
 
     def apply(self, lam: Floats, flows: Floats) -> Floats:
+        """Return M for each C, with both as flows between nodes."""
         return self.leave(self.solve(lam, self.enter(flows)))
 
 

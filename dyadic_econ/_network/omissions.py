@@ -19,16 +19,20 @@ GROWTH = 100  # the multiplier cannot enlarge the data's own rounding by this mu
 
 
 def spilling(base: Fit, x: Floats, cells: Ints, multiplier: Multiplier, lags: Ints) -> list[int]:
-    """x holds a matrix for each column, omitted or not, and cells the place of each row."""
+    """The omitted columns that the others do not explain after the multiplier.
+
+    x (columns, N, N) holds every column, omitted or not. cells gives each row's cell, and lags says
+    which of the three lambdas are in the model.
+    """
     omitted, rows = list(base.omitted), cells[base.rows]
     size = column_size(x.reshape(len(x), -1).T)
     before = centred(x / size[:, None, None])
     after = multiplier.apply(PROBE * np.isin(np.arange(3), lags), before)
-    plain, spilt = (
-        _unexplained(base.problem.layout, at_cells(each, rows), base.columns, omitted)
-        for each in (before, after)
+    left_before, left_after = (
+        _unexplained(base.problem.layout, at_cells(matrices, rows), base.columns, omitted)
+        for matrices in (before, after)
     )
-    return [omitted[k] for k in np.flatnonzero(spilt > ROUNDING + GROWTH * plain)]
+    return [omitted[k] for k in np.flatnonzero(left_after > ROUNDING + GROWTH * left_before)]
 
 
 def _unexplained(layout: Layout, x: Floats, kept: Ints, omitted: list[int]) -> Floats:

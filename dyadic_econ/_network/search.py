@@ -1,4 +1,14 @@
-"""Network PPML: Newton's method on lambda, around the ordinary two-way fit."""
+"""Network PPML: Newton's method on lambda, around the ordinary two-way fit.
+
+In go the plain PPML fit, the regressors in every cell, and the weights W. Out come the lambdas that
+maximise the likelihood of
+
+    M = ls W M + lr M W' + lb W M W' + X beta + sender effects + receiver effects,
+
+where M holds the logs of the expected flows (docs/methods/network.md). For given lambdas this is an
+ordinary PPML on the regressors after the multiplier, so only the lambdas need a search. lam always
+has three entries, and a step has one for each lag in use.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,33 +27,43 @@ from dyadic_econ._solver.newton import maximise
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import EstimationError
 
+# Values of (ls, lr, lb) that are spread over the stable region.
 STARTS = np.array(
     [[0.6, 0.6, -0.4], [0.1, 0.1, 0.6], [-0.4, -0.4, 0.0], [0.6, -0.3, 0.0], [-0.3, 0.6, 0.0]]
 )
 NODES_PER_ROW = 100  # a solve among N nodes takes as long as a loop over N^3 / 100 rows
 THOROUGH = 4_000  # with fewer rows, climb from every start
+ROUGH_TOL = 1e-3  # for the two-way fits on the way; only the last needs the caller's tolerance
+SCREENING_TOL = 0.3  # enough to see which way the likelihood slopes at a start
+OVERSHOOT = 10  # a guess whose index exceeds the plain fit's largest by this is given up
+NEAR = 0.1  # after a shorter step in lambda, a first-order guess is a good start
+FLAT = 1e-9  # a smaller share of the expected information is no curvature
+LONGEST = 0.75  # the longest step in any lambda
+HALVINGS = 25  # these shrink a step by a factor of 3e7
+START_LOAD = 0.9  # a start is scaled back to at most this load, well within the stable region
+NO_MOVE = 1e-9  # a lag that moves the index by less, beside the regressors, does not move it
 
 
 @dataclass
 class Trial:
     """The two-way fit at one lambda. Its slopes refer to the search's scaled regressors."""
 
-    lam: Floats
-    solved: Floats  # the regressors after the multiplier, in its basis
-    z: Floats
+    lam: Floats  # (3,)
+    solved: Floats  # (slopes, N, N): the regressors after the multiplier, in its basis
+    z: Floats  # (rows, slopes): the same at the fit's rows
     local: Local
-    loglike: float
+    loglike: float  # -inf if the two-way fit did not converge
 
 
 @dataclass
 class Slope:
     """The profile likelihood's derivatives in lambda, and how the other parameters follow it."""
 
-    gradient: Floats
-    information: Floats
-    expected: Floats
-    slopes: Floats
-    effects: Floats
+    gradient: Floats  # (lags,)
+    information: Floats  # (lags, lags): observed
+    expected: Floats  # (lags, lags)
+    slopes: Floats  # (slopes, lags): d slopes / d lambda
+    effects: Floats  # (levels, lags): d effects / d lambda
 
 
 class Search:
@@ -61,6 +81,7 @@ class Search:
         self.lags: Ints = np.arange(0)
 
     def _regressors(self, lam: Floats) -> tuple[Floats, Floats]:
+        """The regressors after the multiplier: in its basis, and at the fit's rows."""
         solved, flows = np.empty(self._x.shape), np.empty(self._x.shape)
 
         def solve_some(part: slice) -> None:
@@ -72,19 +93,24 @@ class Search:
         runtime.share(solve_some, [slice(half, None), slice(half)][: 1 + bool(half)], self._work)
         return solved, at_cells(flows, self._rows)
 
-    def _derivatives(self, lam: Floats, solved: Floats, slopes: Floats) -> Floats:
+    def _index_derivatives(self, lam: Floats, solved: Floats, slopes: Floats) -> Floats:
         """The derivatives of the flows' index in each lambda, in the multiplier's basis."""
         # The lags commute with the multiplier, so one solve serves all three.
         flows = self._multiplier.solve(lam, np.tensordot(slopes, solved, 1))
         return lagged(self._multiplier.core, flows)[self.lags]
 
     def origin(self, lags: Ints) -> tuple[Trial, dict[int, str]]:
-        """Start from the plain fit, and keep those lags that the data identify."""
+        """The trial at lambda = 0, and the reason for each lag that is not identified.
+
+        Such lags are left out of the search.
+        """
         base, lam, self.lags = self.base, np.zeros(3), lags
         solved, z = self._regressors(lam)
         slopes = np.linalg.solve(self._transform, base.point.beta)
-        moves = at_cells(self._multiplier.leave(self._derivatives(lam, solved, slopes)), self._rows)
-        moves *= np.abs(moves).max(axis=0) > 1e-9 * np.abs(z).max(initial=0.0)
+        in_basis = self._index_derivatives(lam, solved, slopes)
+        moves = at_cells(self._multiplier.leave(in_basis), self._rows)
+        del in_basis  # three N x N matrices
+        moves *= np.abs(moves).max(axis=0) > NO_MOVE * np.abs(z).max(initial=0.0)
         squares = LeastSquares(base.problem.layout, np.c_[z, moves])
         lost = {
             int(lags[c - len(slopes)]): why
@@ -103,23 +129,27 @@ class Search:
         z: Floats,
         slopes: Floats,
         alpha: Floats,
-        tol: float = 1e-3,
+        tol: float = ROUGH_TOL,
     ) -> Trial:
+        """Run the two-way PPML on z, from these slopes and effects."""
         problem = self.base.problem
         basis = Basis.of(problem.layout, z.copy())
         eta = problem.layout.index(z, slopes, alpha)
-        if not eta.max() < self.base.point.eta.max() + 10:  # the first-order guess has overshot
+        if not eta.max() < self.base.point.eta.max() + OVERSHOOT:
             slopes, alpha = slopes * 0, alpha * 0 + self.base.point.eta.mean() / 2
             eta = problem.layout.spread(alpha)
         outcome = maximise(problem, Point(slopes, alpha, eta), basis, tol, 50)
         loglike = outcome.local.rows.loglike if outcome.converged else -np.inf
         return Trial(lam, solved, z, outcome.local, loglike)
 
-    def move(self, trial: Trial, slope: Slope | None, step: Floats, tol: float = 1e-3) -> Trial:
+    def move(
+        self, trial: Trial, slope: Slope | None, step: Floats, tol: float = ROUGH_TOL
+    ) -> Trial:
+        """The trial one step away in lambda. slope, if known, gives its fit a better start."""
         lam, point = trial.lam.copy(), trial.local.point
         lam[self.lags] += step
         solved, z = self._regressors(lam)
-        if slope is None or np.abs(step).max(initial=0.0) > 0.1:
+        if slope is None or np.abs(step).max(initial=0.0) > NEAR:
             # Far from the last fit: take the slopes and effects that best match its index.
             local = trial.local
             basis = Basis.of(local.problem.layout, z.copy())
@@ -141,84 +171,84 @@ class Search:
         """Fix lambda and the slopes, and solve for the effects alone."""
         lam, local = np.zeros(3), origin.local
         lam[self.lags] = params[: len(self.lags)]
-        slopes, (solved, z) = (
-            np.linalg.solve(self._transform, params[len(self.lags) :]),
-            self._regressors(lam),
-        )
+        slopes = np.linalg.solve(self._transform, params[len(self.lags) :])
+        solved, z = self._regressors(lam)
         layout = local.problem.layout
-        alpha = local.solver.solve(
-            layout.total(local.rows.information * (local.point.eta - z @ slopes))[:, None]
-        )[:, 0]
+        totals = layout.total(local.rows.information * (local.point.eta - z @ slopes))
+        alpha = local.solver.solve(totals[:, None])[:, 0]
         start = Point(slopes, alpha, layout.index(z, slopes, alpha))
         outcome = maximise(local.problem, start, Basis.empty(layout), maxiter=1000)
-        return Trial(
-            lam,
-            solved,
-            z,
-            outcome.local,
-            outcome.local.rows.loglike if outcome.converged else -np.inf,
-        )
+        loglike = outcome.local.rows.loglike if outcome.converged else -np.inf
+        return Trial(lam, solved, z, outcome.local, loglike)
 
     def derivatives(self, trial: Trial) -> tuple[Floats, Floats]:
         """The gradient and the observed information in lambda and beta, net of the effects."""
-        fit, observed = self._expand(trial)
+        fit, observed = self._quadratic_model(trial)
         back = block_diag(np.eye(len(self.lags)), np.linalg.inv(self._transform))
         return fit.gradient @ back, back.T @ observed @ back
 
-    def _expand(self, trial: Trial) -> tuple[Projection, Floats]:
-        local, multiplier, m = trial.local, self._multiplier, len(self.lags)
+    def _quadratic_model(self, trial: Trial) -> tuple[Projection, Floats]:
+        """The derivatives in lambda and then the slopes, net of the effects.
+
+        The projection holds the gradient and the expected information. The observed information,
+        which comes second, also has the index's second derivatives, weighted by the residuals.
+        """
+        local, multiplier, n_lags = trial.local, self._multiplier, len(self.lags)
         layout, rows = local.problem.layout, local.rows
         residuals = np.zeros(trial.solved.shape[1:])
         residuals.flat[self._rows] = rows.score
 
         def forwards() -> tuple[Floats, Floats]:
-            first = self._derivatives(trial.lam, trial.solved, local.point.beta)
+            first = self._index_derivatives(trial.lam, trial.solved, local.point.beta)
             return first, at_cells(multiplier.leave(first), self._rows)
 
         def backwards() -> Floats:
             """One adjoint solve gives every second derivative's sum against the residuals."""
             adjoint = multiplier.lagged_adjoint(trial.lam, residuals)
-            return adjoint[self.lags].reshape(m, residuals.size)
+            return adjoint[self.lags].reshape(n_lags, residuals.size)
 
         jobs: list[Any] = [forwards, backwards]
         (first, moves), adjoint = runtime.share(lambda job: job(), jobs, self._work)
         basis = Basis.of(layout, np.hstack([moves, trial.z]))
         fit = basis.fit(layout, local.solver, rows.information, rows.score)
-        own, mixed = (
+        in_lambdas, mixed = (
             (adjoint @ part.reshape(len(part), residuals.size).T) for part in (first, trial.solved)
         )
         observed = fit.information - np.block(
-            [[own + own.T, mixed], [mixed.T, 0 * mixed.T @ mixed]]
+            [[in_lambdas + in_lambdas.T, mixed], [mixed.T, 0 * mixed.T @ mixed]]
         )
-        return fit._replace(pending=fit.pending + basis.loadings), observed
+        loadings = fit.pending + basis.loadings  # all of z's fit, taken from z already or not
+        return Projection(fit.information, fit.gradient, fit.effects, loadings, fit.size), observed
 
     def slope(self, trial: Trial) -> Slope:
-        (fit, observed), m = self._expand(trial), len(self.lags)
+        """The derivatives in lambda, with the slopes and the effects profiled out."""
+        (fit, observed), m = self._quadratic_model(trial), len(self.lags)
 
         def profiled(matrix: Floats) -> tuple[Floats, Floats]:
-            follow = -solve_positive(matrix[m:, m:], matrix[m:, :m])
-            return matrix[:m, :m] + matrix[:m, m:] @ follow, follow
+            slopes_per_lambda = -solve_positive(matrix[m:, m:], matrix[m:, :m])
+            return matrix[:m, :m] + matrix[:m, m:] @ slopes_per_lambda, slopes_per_lambda
 
-        information, follow = profiled(observed)
-        both = np.vstack([np.eye(m), follow])
+        information, slopes_per_lambda = profiled(observed)
+        params_per_lambda = np.vstack([np.eye(m), slopes_per_lambda])
         return Slope(
-            fit.gradient @ both,
+            fit.gradient @ params_per_lambda,
             information,
             profiled(fit.information)[0],
-            follow,
-            -fit.pending @ both,
+            slopes_per_lambda,
+            -fit.pending @ params_per_lambda,
         )
 
     def _step(self, trial: Trial, slope: Slope) -> Floats:
+        """Newton's step in lambda, turned uphill and kept within the stable region."""
         axes, size = np.eye(3)[:, self.lags], np.trace(slope.expected)
         information = slope.information
-        if np.linalg.eigvalsh(information)[0] < 1e-9 * size:
+        if np.linalg.eigvalsh(information)[0] < FLAT * size:
             # On an edge, only the curvature along it matters. Elsewhere, flip what is not concave.
             normals = self._region.faces(trial.lam, 1 - 2 * MARGIN) @ axes
             values, vectors = np.linalg.eigh(information + size * normals.T @ normals)
-            information = vectors * np.maximum(np.abs(values), 1e-9 * size) @ vectors.T
+            information = vectors * np.maximum(np.abs(values), FLAT * size) @ vectors.T
         step = self._region.step(trial.lam, axes, slope.gradient, information)
-        return step / max(1.0, np.abs(step).max() / 0.75)
+        return step / max(1.0, np.abs(step).max() / LONGEST)
 
     def climb(
         self, trial: Trial, slope: Slope | None, tol: float, maxiter: int
@@ -233,13 +263,13 @@ class Search:
                 return trial, bool(np.isfinite(trial.loglike)), iteration
             if iteration == maxiter:
                 break
-            for halvings in range(25):
-                found = self.move(trial, slope, step / 2**halvings)
-                if found.loglike >= trial.loglike - trial.local.rows.rounding:
+            for halvings in range(HALVINGS):
+                candidate = self.move(trial, slope, step / 2**halvings)
+                if candidate.loglike >= trial.loglike - trial.local.rows.rounding:
                     break
             else:
                 break
-            trial, slope = found, None
+            trial, slope = candidate, None
         return trial, False, iteration
 
     def maximise(
@@ -253,8 +283,9 @@ class Search:
         starts = list(STARTS if thorough else STARTS[:3]) + ([] if start is None else [start])
         for wanted in starts:
             lam = wanted * np.isin(np.arange(3), self.lags)
-            lam = lam * 0.9 / max(float(self._region.load(lam)), 0.9)
-            trial = self.move(origin, None, lam[self.lags], 1e-3 if thorough else 0.3)
+            lam = lam * START_LOAD / max(float(self._region.load(lam)), START_LOAD)
+            start_tol = ROUGH_TOL if thorough else SCREENING_TOL
+            trial = self.move(origin, None, lam[self.lags], start_tol)
             if not np.isfinite(trial.loglike):
                 continue
             slope = self.slope(trial)
@@ -271,7 +302,7 @@ class Search:
             np.linalg.inv(self._transform).T, self._multiplier.solve(lam, self._x), 1
         )
         return self._multiplier.leave(
-            np.concatenate([self._derivatives(lam, solved, beta), solved])
+            np.concatenate([self._index_derivatives(lam, solved, beta), solved])
         )
 
     def linearised(self, trial: Trial, converged: bool, iterations: int) -> tuple[Fit, Floats]:
@@ -289,7 +320,7 @@ class Search:
             whole=whole,
             columns=np.arange(x.shape[1]),
             omitted={},
-            point=point._replace(beta=np.r_[lam, beta]),
+            point=Point(np.r_[lam, beta], point.alpha, point.eta),
             converged=converged and self.base.converged,
             iterations=iterations,
         )

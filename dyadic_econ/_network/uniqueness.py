@@ -3,6 +3,8 @@
 A change in the log flows moves the trade costs through the lags, those move the resistances so that
 every total stays as it was, and the multiplier turns that into new log flows. The condition is that
 this map's largest absolute row sum is below one.
+
+In go the weights W, the three lambdas and the fitted flows. Out comes that row sum.
 """
 
 import numpy as np
@@ -16,21 +18,22 @@ from dyadic_econ._util.typing import Floats
 
 
 def contraction(w: Floats, lam: Floats, flows: Floats) -> float:
-    """flows holds the fitted flows, with zeros in the absent cells."""
+    """The map's largest absolute row sum. flows (N, N) has zeros in the absent cells."""
     size = len(w)
     require_memory(f"The uniqueness condition on {size:,} nodes", 4.0 * size**3)
     gram = np.block([[np.diag(flows.sum(axis=1)), flows], [flows.T, np.diag(flows.sum(axis=0))]])
-    answers = np.linalg.solve(on_effects(w, lam), invert(gram, gram.diagonal().copy()))
+    responses = np.linalg.solve(on_effects(w, lam), invert(gram, gram.diagonal().copy()))
     # For each effect after the multiplier, its derivative in every log flow.
     rows = np.empty((2 * size, size**2))
-    for k, each in enumerate(answers):
-        rows[k] = lam @ lagged(w.T, flows * np.add.outer(each[:size], each[size:])).reshape(3, -1)
+    for k, response in enumerate(responses):
+        by_cell = flows * np.add.outer(response[:size], response[size:])
+        rows[k] = lam @ lagged(w.T, by_cell).reshape(3, -1)
     senders = track(rows[:size], "Uniqueness", size)
-    return max(float(np.abs(each + rows[size:]).sum(axis=1).max()) for each in senders)
+    return max(float(np.abs(sender + rows[size:]).sum(axis=1).max()) for sender in senders)
 
 
 def on_effects(w: Floats, lam: Floats) -> Floats:
-    """What the operator that the multiplier inverts does to sender and then receiver effects."""
+    """The matrix, (2N, 2N), by which M less its lags acts on sender and then receiver effects."""
     sender, receiver, both = lam
     sides = (receiver, sender), (sender, receiver)
     return block_diag(*((1 - own) * np.eye(len(w)) - (other + both) * w for own, other in sides))

@@ -1,4 +1,11 @@
-"""Rows as the cells of a sender x receiver matrix."""
+"""Rows as the cells of a sender x receiver matrix, and what the pairwise estimators share.
+
+In go each row's two nodes, and the regressors. Out come Cells, which moves values between rows and
+the matrix, and Net, which holds the regressors net of the node effects.
+
+A quadruple is two senders and two receivers whose four cells are all observed. Its double
+difference, (x[i, j] - x[i, k]) - (x[l, j] - x[l, k]), removes both sets of effects.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,24 +20,32 @@ from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import EstimationError
 
+LEAST_INFORMATION = 1e-11  # a direction with less for each quadruple is not identified
+ROOT_NOISE = 1e-7  # the rounding in the square root of that information
+NO_DIFFERENCE = 1e-6  # a column of size one whose differences are smaller is absorbed
+
 
 @saved("pairwise fit")
 @dataclass
 class PairwiseFit:
     """The estimates of either pairwise model."""
 
-    beta: Floats
-    columns: Ints
-    omitted: dict[int, str]
-    influence: Floats
-    information: Floats
+    beta: Floats  # (slopes,)
+    columns: Ints  # (slopes,): the columns of x that were kept
+    omitted: dict[int, str]  # why each other column was not
+    influence: Floats  # (rows, slopes)
+    information: Floats  # (slopes, slopes)
     loglike: float
     converged: bool = True
     iterations: int = 0
 
 
 class Cells:
-    """The matrix has the smaller side down its rows. An undirected row fills two cells."""
+    """The matrix of cells, which has the side with fewer nodes down its rows.
+
+    An undirected row fills two cells. copies is the number of such matrices that the caller will
+    hold, for the check on memory.
+    """
 
     def __init__(self, ends: Ends, copies: float) -> None:
         self.undirected = not ends.directed
@@ -39,10 +54,12 @@ class Cells:
             (i, j), self.shape = codes.reshape(2, -1), (len(nodes), len(nodes))
             self.layout = Layout.stack(len(i), [("node", [i, j], len(nodes))])
         else:
-            sides = sorted(map(compress, (ends.first, ends.second)), key=lambda side: len(side[1]))
-            (i, j), self.shape = (side[0] for side in sides), (len(sides[0][1]), len(sides[1][1]))
-            parts = zip((i, j), self.shape, strict=True)
-            self.layout = Layout.stack(len(i), [("single", [c], size) for c, size in parts])
+            sides = compress(ends.first), compress(ends.second)
+            (i, row_nodes), (j, column_nodes) = sorted(sides, key=lambda side: len(side[1]))
+            self.shape = len(row_nodes), len(column_nodes)
+            self.layout = Layout.stack(
+                len(i), [("single", [i], len(row_nodes)), ("single", [j], len(column_nodes))]
+            )
         self.size = self.shape[0] * self.shape[1]
         job = f"A pairwise model on {self.shape[0]:,} x {self.shape[1]:,} nodes"
         require_memory(job, copies * self.size, "de.logit and de.ols need no such matrix.")
@@ -50,7 +67,10 @@ class Cells:
         self.mirror = j * self.shape[1] + i if self.undirected else None
 
     def place(self, values: Floats, empty: float = 0) -> Floats:
-        """Lay rows out over the cells, flat. Undirected self-pairs are in no quadruple."""
+        """Put each row's values in its cells: (rows, ...) to (cells, ...).
+
+        Absent cells get empty. So do undirected self-pairs, which are in no quadruple.
+        """
         out = np.full((self.size, *values.shape[1:]), empty, dtype=values.dtype)
         out[self.cell] = values
         if self.mirror is not None:
@@ -59,10 +79,11 @@ class Cells:
         return out
 
     def collect(self, values: Floats) -> Floats:
-        """Add up each row's cells."""
+        """Add up each row's cells: (cells, ...) to (rows, ...)."""
         return values[self.cell] if self.mirror is None else values[self.cell] + values[self.mirror]
 
     def observed(self, dtype: type = float) -> Floats:
+        """The matrix with ones in the observed cells, and zeros elsewhere."""
         return self.place(np.ones(len(self.cell), dtype=dtype)).reshape(self.shape)
 
     def require_quadruples(self) -> None:
@@ -74,13 +95,17 @@ class Cells:
 
     @cached_property
     def n_quadruples(self) -> int:
+        """The number of quadruples: two senders who share m receivers make m (m - 1) / 2."""
         observed = self.observed(np.float32)  # exact for counts below 16 million
         shared = np.triu(observed @ observed.T, 1).astype(np.int64)
         return int((shared * (shared - 1) // 2).sum()) // (2 if self.undirected else 1)
 
 
 class Net:
-    """The regressors net of the node effects, which the differences would remove anyway."""
+    """The regressors net of the node effects, which the differences would remove anyway.
+
+    z has shape (rows, slopes), and beta = transform @ the coefficients of z.
+    """
 
     def __init__(self, squares: LeastSquares) -> None:
         basis = squares.basis
@@ -95,10 +120,10 @@ class Net:
         """Omit some of the columns in use, and make the others orthonormal again."""
         if len(positions):
             self.omitted = self.omitted | {int(c): reason for c in self.columns[positions]}
-            rest = np.delete(np.linalg.inv(self.transform), positions, axis=1)
-            turn, root = np.linalg.qr(rest)
+            remaining = np.delete(np.linalg.inv(self.transform), positions, axis=1)
+            rotation, triangle = np.linalg.qr(remaining)
             self.columns = np.delete(self.columns, positions)
-            self.z, self.transform = self.z @ turn, np.linalg.inv(root)
+            self.z, self.transform = self.z @ rotation, np.linalg.inv(triangle)
 
     def unit_columns(self) -> Floats:
         """The matrix that turns z into the columns themselves, scaled to size one."""
@@ -108,23 +133,21 @@ class Net:
     def omit_undetermined(self, information: Floats, size: float, separated: bool = False) -> bool:
         """Omit the columns that the quadruples do not identify; return whether there were any."""
         values, vectors = np.linalg.eigh(information / size)
-        if values.min(initial=1.0) > 1e-11:
+        if values.min(initial=1.0) > LEAST_INFORMATION:
             return False
-        root = (vectors * np.sqrt(np.where(values > 1e-11, values, 0.0))).T
-        lost = np.delete(np.arange(len(root)), independent_columns(root, np.full(len(root), 1e-7)))
-        flat = np.linalg.norm(root @ self.unit_columns(), axis=0) < 1e-6
-        reasons = {
-            int(self.columns[c]): "separated"
-            if separated
-            else "absorbed"
-            if flat[c]
-            else "collinear"
-            for c in lost
-        }
+        root = (vectors * np.sqrt(np.where(values > LEAST_INFORMATION, values, 0.0))).T
+        identified = independent_columns(root, np.full(len(root), ROOT_NOISE))
+        lost = np.delete(np.arange(len(root)), identified)
+        flat = np.linalg.norm(root @ self.unit_columns(), axis=0) < NO_DIFFERENCE
+        reasons = {}
+        for position in lost:
+            reason = "absorbed" if flat[position] else "collinear"
+            reasons[int(self.columns[position])] = "separated" if separated else reason
         self.omit(lost, "")
         self.omitted = self.omitted | reasons
         return bool(reasons)
 
     def in_beta(self, information: Floats) -> Floats:
+        """Turn the information on the coefficients of z into that on beta."""
         inverse = np.linalg.inv(self.transform)
         return inverse.T @ information @ inverse

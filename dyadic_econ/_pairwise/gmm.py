@@ -1,8 +1,16 @@
 """Jochmans' two moment conditions for an exponential model, by matrix products.
 
-With u the outcome over exp(x @ beta), the products of u along a quadruple's two diagonals have the
-same mean. Both conditions compare U[i, j] U[l, k] E[i, k] E[l, j] with the same for the other
-diagonal. The first has U = u and E = 1, and the second U = y and E = exp(x @ beta).
+In go the cells, an outcome that is not negative, and the regressors. Out come the slopes that solve
+
+    sum of dx (U[i, j] U[l, k] E[i, k] E[l, j] - E[i, j] E[l, k] U[i, k] U[l, j]) = 0,
+
+where the sum is over quadruples, and dx is the double difference of x. There are two kinds:
+
+    1.  U = y / exp(x @ beta)  and  E = 1,
+    2.  U = y                  and  E = exp(x @ beta).
+
+Both hold because the products of y / exp(x @ beta) along a quadruple's two diagonals have the same
+mean. U and E are zero in absent cells, so the sum over l and k is a product such as E U' E.
 """
 
 from dataclasses import dataclass
@@ -24,13 +32,16 @@ SINGULAR = 1e12  # with a larger condition number, the moments do not determine 
 @saved("moment fit")
 @dataclass
 class MomentFit(PairwiseFit):
-    """Its information is minus the moments' derivative, and is not symmetric."""
+    """The GMM estimates. The information is minus the moments' Jacobian, which is asymmetric."""
 
     n_separated: int = 0  # rows that were left out of every quadruple
 
 
 class Moments:
-    """The conditions at some slopes. x holds a matrix for each regressor."""
+    """The moment conditions at some slopes, whose values are sums, of shape (slopes,).
+
+    y and mask have the shape of the cells' matrix, and x stacks one such matrix for each regressor.
+    """
 
     def __init__(self, y: Floats, mask: Floats, x: Floats, slopes: Floats, kind: int) -> None:
         self._x, self._kind, index = x, kind, np.tensordot(slopes, x, 1)
@@ -42,7 +53,7 @@ class Moments:
         self.size = float((u * self._eue).sum())  # of the terms whose differences those are
 
     def derivative(self) -> Floats:
-        """A row for each sum, and a column for each slope."""
+        """The moments' Jacobian, with a row for each moment and a column for each slope."""
         u, e, eu, out = self._u, self._e, self._eu, []
         for x in self._x:
             if self._kind == 1:
@@ -57,7 +68,7 @@ class Moments:
         return np.reshape(out, (len(out), len(out))).T
 
     def by_cell(self) -> Floats:
-        """Each cell's part in the sums, through all of its quadruples; a column for each."""
+        """Each cell's part in the moments, through all of its quadruples: (cells, slopes)."""
         u, e, eu, out = self._u, self._e, self._eu, []
         for x in self._x:
             ux, ex = u * x, e * x
@@ -77,15 +88,15 @@ def fit_gmm(
     tol: float,
     maxiter: int,
 ) -> MomentFit:
-    """start has a slope for each column of x."""
-    net, sums = Net.of(cells, x, traits), Differences(cells)
-    sums.identify(net)
+    """Solve the moments of this kind by Newton's method, from a slope for each column of x."""
+    net, differences = Net.of(cells, x, traits), Differences(cells)
+    differences.identify(net)
     # The effects are not taken out here, since each quadruple's weight depends on them. Without
     # the centring, slopes that run off could drive every sum to zero.
-    used = np.flatnonzero(sums.rows(cells.observed()))
+    used = np.flatnonzero(differences.rows(cells.observed()))
     centred = (x[:, net.columns] - x[used][:, net.columns].mean(axis=0)) @ net.transform
-    matrices = np.reshape([sums.matrix(column) for column in centred.T], (-1, *cells.shape))
-    data = sums.matrix(y / y.mean()), cells.observed(), matrices
+    matrices = np.reshape([differences.matrix(column) for column in centred.T], (-1, *cells.shape))
+    data = differences.matrix(y / y.mean()), cells.observed(), matrices
     slopes = np.linalg.solve(net.transform, start[net.columns])
     moments, converged, iteration = Moments(*data, slopes, kind), False, 0
     while not converged and iteration < maxiter:
@@ -114,6 +125,7 @@ def fit_gmm(
 
 
 def _solve(derivative: Floats, right: Floats, size: float) -> Floats:
+    """Solve with the Jacobian, or refuse if it is singular beside the size of the moments."""
     finite = np.isfinite(derivative).all()
     if not finite or np.linalg.svd(derivative)[1].min(initial=np.inf) <= size / SINGULAR:
         raise EstimationError(

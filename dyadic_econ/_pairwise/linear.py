@@ -1,7 +1,11 @@
 """Least squares on double differences, by matrix products.
 
-A quadruple through the cell (i, j) takes its other cells at (i, k), (l, k) and (l, j). Summing a
-product of values at those three over l and k is the matrix product A B' C.
+In go the cells, y and x. Out come the slopes of the regression of y's double differences on those
+of x, over all quadruples, and each row's influence on them.
+
+The quadruples are never listed. One through the cell (i, j) has its other cells at (i, k), (l, k)
+and (l, j). Summing a product of values at those three over l and k is the matrix product A B' C.
+Here M is the mask of observed cells, so M M' M counts the terms of such a sum.
 """
 
 import numpy as np
@@ -12,6 +16,8 @@ from dyadic_econ._pairwise.cells import Cells, Net, PairwiseFit
 from dyadic_econ._solver.local import solve_positive
 from dyadic_econ._util.typing import Floats
 
+NEARLY_COMPLETE = 0.02  # with a smaller share of absent cells, sparse products are faster
+
 
 class Differences:
     """Sums over the quadruples through each cell."""
@@ -19,15 +25,17 @@ class Differences:
     def __init__(self, cells: Cells) -> None:
         self._cells, self._mask = cells, cells.observed()
         # A nearly complete mask is a matrix of ones less a sparse one.
-        few = cells.size - self._mask.sum() < 0.02 * cells.size
-        self._gaps = sparse.csr_array(1 - self._mask) if few else None
-        self._shared = None if few else self._mask @ self._mask.T
-        self.paths = self._outer(self._mask)
+        few_gaps = cells.size - self._mask.sum() < NEARLY_COMPLETE * cells.size
+        self._gaps = sparse.csr_array(1 - self._mask) if few_gaps else None
+        self._shared = None if few_gaps else self._mask @ self._mask.T
+        self.paths = self._gram_times(self._mask)
 
     def matrix(self, values: Floats) -> Floats:
+        """Lay values of shape (rows,) out as a matrix, with zeros in the absent cells."""
         return self._cells.place(values).reshape(self._cells.shape)
 
     def rows(self, matrix: Floats) -> Floats:
+        """Read each row's value from a matrix."""
         return (matrix * self._mask).ravel()[self._cells.cell]
 
     def _times_mask_t(self, a: Floats) -> Floats:
@@ -42,7 +50,7 @@ class Differences:
             return square @ self._mask
         return square.sum(axis=1)[:, None] - (self._gaps.T @ square.T).T
 
-    def _outer(self, a: Floats) -> Floats:
+    def _gram_times(self, a: Floats) -> Floats:
         """M M' A."""
         if self._gaps is None:
             return self._shared @ a
@@ -51,10 +59,13 @@ class Differences:
         return ones + gaps @ (gaps.T @ a)
 
     def others(self, v: Floats) -> tuple[Floats, Floats]:
-        """The sum of v's difference less its own cell's part; and V M' - M V'."""
+        """For each cell, sum v[l, k] - v[i, k] - v[l, j] over its quadruples.
+
+        That is the double difference without the cell's own value. Also returns V M' - M V'.
+        """
         product = self._times_mask_t(v)
         skew = product - product.T
-        return -self._times_mask(skew) - self._outer(v), skew
+        return -self._times_mask(skew) - self._gram_times(v), skew
 
     def total(self, values: Floats) -> Floats:
         """For each row, the sum of the differences of values over its quadruples."""
@@ -62,7 +73,11 @@ class Differences:
         return self.rows(v * self.paths + self.others(v)[0])
 
     def identify(self, net: Net) -> tuple[Floats, Floats]:
-        """Omit the columns whose differences add nothing; return the totals and products left."""
+        """Omit the columns whose differences add nothing.
+
+        Returns the totals of the other columns (slopes, rows), and the information (slopes,
+        slopes).
+        """
         while True:
             totals = np.array([self.total(column) for column in net.z.T]).reshape(-1, len(net.z))
             information = totals @ net.z
@@ -70,7 +85,10 @@ class Differences:
                 return totals, information
 
     def products(self, z: Floats, residual: Floats) -> Floats:
-        """For each row and column of z, the sum of that difference times the residual's."""
+        """Each row's scores: z's difference times the residual's, summed over its quadruples.
+
+        z and the result have shape (rows, slopes).
+        """
         e, out = self.matrix(residual), np.empty(z.shape)
         e_others, e_skew = self.others(e)
         e_total = e * self.paths + e_others
@@ -78,7 +96,7 @@ class Differences:
             x = self.matrix(z[:, column])
             x_others, x_skew = self.others(x)
             both, cross = self._times_mask_t(x * e), x @ e.T
-            squares = self._times_mask(both + both.T - cross - cross.T) + self._outer(x * e)
+            squares = self._times_mask(both + both.T - cross - cross.T) + self._gram_times(x * e)
             out[:, column] = self.rows(
                 x * e_total + e * x_others + squares + x_skew @ e + e_skew @ x
             )
@@ -88,12 +106,13 @@ class Differences:
 def fit_pairwise_ols(cells: Cells, y: Floats, x: Floats, traits: Traits | None) -> PairwiseFit:
     """Regress the differences of y on those of x, over all quadruples."""
     squares = LeastSquares(cells.layout, x, traits)
-    net, sums = Net(squares), Differences(cells)
+    net, differences = Net(squares), Differences(cells)
+    # The differences remove the effects anyway, but taking them out of y first saves digits.
     size = np.abs(y).max()
     for _ in range(2):
         y = y - size * cells.layout.spread(squares.fit(y / size)[1])
         size = np.abs(y).max() or 1.0
-    totals, information = sums.identify(net)
+    totals, information = differences.identify(net)
     slopes = solve_positive(information, totals @ y)
     residual = y - net.z @ slopes
     bread = net.transform @ solve_positive(information, np.eye(len(slopes)))
@@ -101,7 +120,7 @@ def fit_pairwise_ols(cells: Cells, y: Floats, x: Floats, traits: Traits | None) 
         net.transform @ slopes,
         net.columns,
         net.omitted,
-        sums.products(net.z, residual) @ bread.T,
+        differences.products(net.z, residual) @ bread.T,
         net.in_beta(information),
-        -float(residual @ sums.total(residual)) / 2,
+        -float(residual @ differences.total(residual)) / 2,
     )

@@ -1,4 +1,12 @@
-"""The conditional logit over quadruples."""
+"""The conditional logit over quadruples.
+
+In go the cells, a binary outcome and the regressors. Out come the slopes that maximise
+
+    sum(log logistic(r @ beta)),    r = (double difference of x) (double difference of y) / 2,
+
+over the informative quadruples, whose double difference of y is 2 or -2. Quadruples that some
+slopes predict perfectly are dropped first (separation.py). quadruples.py computes the sums.
+"""
 
 import copy
 from dataclasses import dataclass, field
@@ -28,6 +36,13 @@ PATIENCE = 20  # steps before separation is suspected
 # its square in the slopes, and the errors, found just before it, are still good to six digits.
 COSTLY, LAST_STEP = 2e5, 10
 LARGE, CONTROLS = 200_000, 10  # a start from more rows uses this many non-links for each link
+LOOSEST_TOL = 1e-3  # a looser one could mistake a drift for convergence
+EXACT_EVERY = 8  # steps, after which an exact Hessian replaces the updated one
+MAX_STRIDE = 16  # the approximate Hessian uses at least one in this many pairs of senders
+USABLE = 1e-7  # a start with less information for each quadruple, in any direction, is given up
+NO_BETTER = 0.7  # just over log(2), which is each quadruple's loss at slopes of zero
+REGULAR = 1e-14  # with less information for each quadruple, the end of a search is no maximum
+ROUNDING = 1e-13  # the relative rounding in the log-likelihood
 
 
 @saved("conditional fit")
@@ -37,8 +52,8 @@ class ConditionalFit(PairwiseFit):
 
     n_informative: int = 0
     n_separated: int = 0
-    tiers: list[Floats] = field(default_factory=list)  # by row: what dropped the separated ones
-    tie: float = 0.0
+    tiers: list[Floats] = field(default_factory=list)  # each (rows,): a separating index
+    tie: float = 0.0  # a smaller difference in a tier counts as zero
 
 
 def cells_for(ends: Ends, regressors: int) -> Cells:
@@ -57,7 +72,10 @@ def fit_pairwise_logit(
     traits: Traits | None = None,
     net: Net | None = None,
 ) -> ConditionalFit:
-    """Maximise the conditional likelihood, after dropping what is perfectly predicted."""
+    """Maximise the conditional likelihood, after dropping what is perfectly predicted.
+
+    start has a slope for each column of x. net saves work if the caller has already made it.
+    """
     quadruples = Quadruples(cells, y)
     if quadruples.count == 0:
         raise EstimationError(
@@ -65,18 +83,18 @@ def fit_pairwise_logit(
             "pairs observed, have links in a crossed pattern. If the rows are only the links, use "
             "de.complete_pairs."
         )
-    suspect = bool(one_signed(x, 2 * y - 1).any())
+    may_be_separated = bool(one_signed(x, 2 * y - 1).any())
     if start is None:
-        start, clean = _logit_start(cells, y, x, traits)
-        suspect |= not clean
+        start, no_separation = _logit_start(cells, y, x, traits)
+        may_be_separated |= not no_separation
     net = copy.copy(net) if net else Net.of(cells, x, traits)
     # Huge node-level terms leave their rounding error in what remains of a regressor.
-    loss = column_size(x)[net.columns] * np.abs(net.transform).max(axis=1, initial=0.0)
-    quadruples.tie = max(quadruples.tie, 1e-14 * loss.max(initial=0.0))
+    magnification = column_size(x)[net.columns] * np.abs(net.transform).max(axis=1, initial=0.0)
+    quadruples.tie = max(quadruples.tie, 1e-14 * magnification.max(initial=0.0))
 
     spent, watch = 0, True
     while True:
-        if suspect:
+        if may_be_separated:
             drop_by_columns(quadruples, net)
         if quadruples.count == 0:
             raise EstimationError(
@@ -87,25 +105,25 @@ def fit_pairwise_logit(
         converged = search.run(tol, min(maxiter, PATIENCE) if watch else maxiter - spent)
         if converged or not watch:
             break
-        before = quadruples.count
+        count_before = quadruples.count
         direction = separating_slopes(quadruples, search.placed[:, : len(net.columns)])
         if direction is not None:
             quadruples.drop_predicted(net.z @ direction)
-        if quadruples.count == before:
+        if quadruples.count == count_before:
             spent, watch, start = search.iterations, False, np.zeros(x.shape[1])
             start[net.columns] = net.transform @ search.slopes
-        suspect = True
+        may_be_separated = True
 
-    last = search.finish()
+    final_pass = search.finish()
     del search.placed  # the scores by row can take its memory
-    bread = net.transform @ solve_positive(last.information, np.eye(len(net.columns)))
+    bread = net.transform @ solve_positive(final_pass.information, np.eye(len(net.columns)))
     return ConditionalFit(
         net.transform @ search.slopes,
         net.columns,
         dict(sorted(net.omitted.items())),
-        times(quadruples.by_row(last), bread.T, reuse=True),
-        net.in_beta(last.information),
-        float(last.loglike),
+        times(quadruples.by_row(final_pass), bread.T, reuse=True),
+        net.in_beta(final_pass.information),
+        float(final_pass.loglike),
         converged,
         spent + search.iterations,
         quadruples.count,
@@ -141,13 +159,13 @@ class _Search:
 
     def __init__(self, quadruples: Quadruples, net: Net, start: Floats) -> None:
         self._quadruples, self.iterations = quadruples, 0
-        stride, from_zero = int(np.clip(quadruples.count // SAMPLED, 1, 16)), False
+        stride, from_zero = int(np.clip(quadruples.count // SAMPLED, 1, MAX_STRIDE)), False
         while True:
             self.placed = quadruples.padded(net.z)
             self.slopes = np.linalg.solve(net.transform, start[net.columns]) * (not from_zero)
             self._last = quadruples.exact(self.placed, self.slopes, stride)
             self._information = self._last.information
-            if self._is_regular(1e-7) and self._last.loglike > -0.7 * quadruples.count:
+            if self._is_regular(USABLE) and self._last.loglike > -NO_BETTER * quadruples.count:
                 break
             # Only all the quadruples, with equal weights, show what is identified.
             separated = len(quadruples.tiers) > 0
@@ -160,6 +178,7 @@ class _Search:
             self._last = quadruples.gradient(self.placed, self.slopes)
 
     def _is_regular(self, floor: float) -> bool:
+        """Whether the information for each quadruple is above floor in every direction."""
         least = np.linalg.eigvalsh(self._information).min(initial=np.inf)
         return bool(least > floor * self._quadruples.count)
 
@@ -172,16 +191,16 @@ class _Search:
 
     def run(self, tol: float, maxiter: int) -> bool:
         """Return whether an exact Newton step has become negligible."""
-        tol, previous = min(tol, 1e-3), 0.0
+        tol, previous = min(tol, LOOSEST_TOL), 0.0
         if self._quadruples.count > COSTLY:
-            tol = min(LAST_STEP * tol, 1e-3)
+            tol = min(LAST_STEP * tol, LOOSEST_TOL)
         while True:
             step = solve_positive(self._information, self._last.gradient)
             size, exact = np.abs(step).max(initial=0.0), len(self._last.scores) > 0
             if size <= tol:
                 if exact:
                     self.slopes = self.slopes + step
-                    return self._is_regular(1e-14)
+                    return self._is_regular(REGULAR)
                 self.finish()
                 continue
             # If the step after this one should be short enough, the next pass can be the last.
@@ -189,27 +208,27 @@ class _Search:
             if self.iterations >= maxiter or not self._advance(step, ending):
                 return False
             self.iterations, previous = self.iterations + 1, size
-            if self.iterations % 8 == 0:
+            if self.iterations % EXACT_EVERY == 0:
                 self.finish()
 
     def _advance(self, step: Floats, exact: bool) -> bool:
         """Halve the step until the likelihood does not fall, and update the information."""
         step = step / max(1.0, np.abs(step).max() / (2 + np.abs(self.slopes).max()))
-        slack = 1e-13 * (self._quadruples.count + abs(self._last.loglike))
+        slack = ROUNDING * (self._quadruples.count + abs(self._last.loglike))
         walk = self._quadruples.exact if exact else self._quadruples.gradient
-        found = advance(
+        advanced = advance(
             lambda move: walk(self.placed, self.slopes + move),
             self._last,
             step,
             self._information,
             slack,
         )
-        if found:
-            step, self._last, self._information = found
+        if advanced:
+            step, self._last, self._information = advanced
             self.slopes = self.slopes + step
             if len(self._last.scores):
                 self._information = self._last.information
-        return found is not None
+        return advanced is not None
 
 
 @serial_blas()

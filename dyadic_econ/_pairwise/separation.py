@@ -1,4 +1,9 @@
-"""Find regressors, or combinations of them, that predict some quadruples perfectly."""
+"""Find regressors, or combinations of them, that predict some quadruples perfectly.
+
+In go the informative quadruples and the regressors. Out come slopes b with r @ b >= 0 in every
+quadruple and r @ b > 0 in some, where r is the signed double difference of logit.py. The likelihood
+rises for ever along such a b, so the quadruples with r @ b > 0 must be dropped.
+"""
 
 import numpy as np
 from scipy.optimize import linprog
@@ -8,13 +13,16 @@ from dyadic_econ._pairwise.quadruples import Quadruples
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import EstimationError
 
+MAX_ROUNDS = 200  # of adding constraints, before the search is given up
+FEASIBLE = 1e-10  # the linear program must be more accurate than the tie between quadruples
+
 
 def drop_by_columns(quadruples: Quadruples, net: Net) -> None:
     """Omit columns whose differences all vanish or all share a sign, with their quadruples."""
     while len(net.columns) and quadruples.count:
         columns = net.z @ net.unit_columns()
-        found, tie = quadruples.ranges(quadruples.place(columns)), quadruples.tie
-        rises, falls = found.high.max(axis=0) > tie, found.low.min(axis=0) < -tie
+        ranges, tie = quadruples.ranges(quadruples.place(columns)), quadruples.tie
+        rises, falls = ranges.high.max(axis=0) > tie, ranges.low.min(axis=0) < -tie
         net.omit(
             np.flatnonzero(~rises & ~falls), "separated" if len(quadruples.tiers) else "absorbed"
         )
@@ -32,20 +40,22 @@ def separating_slopes(quadruples: Quadruples, placed: Floats) -> Floats | None:
     k, width = placed.shape[1], quadruples.cells.shape[1]
     total = quadruples.gradient(placed, np.zeros(k)).gradient
     total = total / (np.abs(total).max() or 1.0)
-    cuts = np.zeros((1, k))
-    for _ in range(200):
-        tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-        result = linprog(-total, -cuts, np.zeros(len(cuts)), bounds=(-1, 1), options=tight)
+    constraints = np.zeros((1, k))
+    for _ in range(MAX_ROUNDS):
+        tight = {"primal_feasibility_tolerance": FEASIBLE, "dual_feasibility_tolerance": FEASIBLE}
+        result = linprog(
+            -total, -constraints, np.zeros(len(constraints)), bounds=(-1, 1), options=tight
+        )
         if result.status != 0:
             break
         if np.abs(result.x).max() < 0.5:  # a true direction would be stretched to the bounds
             return None
-        found = quadruples.ranges((placed @ result.x)[:, None])
-        i = np.flatnonzero(found.low[:, 0] < -quadruples.tie)
+        ranges = quadruples.ranges((placed @ result.x)[:, None])
+        i = np.flatnonzero(ranges.low[:, 0] < -quadruples.tie)
         if len(i) == 0:
-            return result.x if found.high.max() > quadruples.tie else None
-        other, j, m = found.where[i, 0].T
+            return result.x if ranges.high.max() > quadruples.tie else None
+        other, j, m = ranges.where[i, 0].T
         i, other = i * width, other * width
         worst = placed[i + j] - placed[other + j] - placed[i + m] + placed[other + m]
-        cuts = np.vstack([cuts, worst])
+        constraints = np.vstack([constraints, worst])
     raise EstimationError("The search for separated quadruples failed. Rescale the regressors.")

@@ -78,11 +78,8 @@ def _newton_step(widened: Local) -> tuple[Floats, float]:
         raise _undetermined(widened, ~(np.abs(information.diagonal()) > 0))
     scale = np.sqrt(np.abs(information.diagonal()))
     eigenvalues, eigenvectors = np.linalg.eigh(information / np.outer(scale, scale))
-    step = (
-        eigenvectors
-        @ (gradient / scale @ eigenvectors / np.maximum(np.abs(eigenvalues), LEAST_CURVATURE))
-        / scale
-    )
+    curvatures = np.maximum(np.abs(eigenvalues), LEAST_CURVATURE)
+    step = eigenvectors @ (gradient / scale @ eigenvectors / curvatures) / scale
     sizes = np.abs(step) * np.where(positive, 1.0, scale / np.sqrt(widened.problem.weights.sum()))
     size = float(sizes.max(initial=0.0))
     return step / max(size / LONGEST, 1.0), min(size, LONGEST)
@@ -92,11 +89,8 @@ def _line_search(
     widened: Local, local: Local, step: Floats, size: float, accuracy: float, maxiter: int
 ) -> Outcome | None:
     """Halve the step until the profile likelihood does not fall; None if no length will do."""
-    problem, family, slopes_per_extra = (
-        local.problem,
-        local.problem.family,
-        _profile_derivatives(widened)[2],
-    )
+    problem, family = local.problem, local.problem.family
+    slopes_per_extra = _profile_derivatives(widened)[2]
     loglike_before = problem.loglike(local.point.eta) if size > UNSEEN else -np.inf
     for length in 0.5 ** np.arange(HALVINGS):
         move = length * step
@@ -112,9 +106,9 @@ def _line_search(
         if np.isfinite(trial.evaluate(start.eta).loglike):
             outcome = maximise(trial, start, local.basis.copy(), accuracy, maxiter)
             unseen = length * size <= UNSEEN
-            if outcome.converged and (
-                unseen or trial.loglike(outcome.local.point.eta) >= loglike_before
-            ):
+            if not outcome.converged:
+                continue
+            if unseen or trial.loglike(outcome.local.point.eta) >= loglike_before:
                 return outcome
     return None
 

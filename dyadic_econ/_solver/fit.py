@@ -137,10 +137,8 @@ def fit_near(
     tol, maxiter = min(tol, LOOSEST_TOL), min(maxiter, NEAR_STEPS)
     outcome = maximise(sample.problem, start, kept_basis, tol, maxiter, watch=True)
     least_eigenvalue = np.linalg.eigvalsh(outcome.local.information).min(initial=np.inf)
-    if (
-        outcome.converged
-        and least_eigenvalue > LEAST_INFORMATION * outcome.local.rows.information.sum()
-    ):
+    total_information = outcome.local.rows.information.sum()
+    if outcome.converged and least_eigenvalue > LEAST_INFORMATION * total_information:
         return _assemble(whole, sample, omitted, outcome, 0)
     return None
 

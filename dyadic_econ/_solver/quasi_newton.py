@@ -43,11 +43,8 @@ def advance(
             gradient_fall, predicted_fall = last.gradient - trial.gradient, information @ step
             if gradient_fall @ step > LEAST_CURVATURE * (predicted_fall @ step) > 0:
                 gain = np.outer(gradient_fall, gradient_fall) / (gradient_fall @ step)
-                information = (
-                    information
-                    + gain
-                    - np.outer(predicted_fall, predicted_fall) / (predicted_fall @ step)
-                )
+                loss = np.outer(predicted_fall, predicted_fall) / (predicted_fall @ step)
+                information = information + gain - loss
             return step, trial, information
         step = step / 2
     return None

@@ -81,10 +81,8 @@ def _certain_rows(problem: Problem, bound: Floats, outcome: Outcome) -> Mask:
         local = outcome.local
         if outcome.converged:
             return np.isin(np.arange(len(bound)), rows)
-        s, score_removed = (
-            np.abs(local.rows.score),
-            local.rows.information * outcome.step * bound[rows],
-        )
+        s = np.abs(local.rows.score)
+        score_removed = local.rows.information * outcome.step * bound[rows]
         faint = s < FAINT * np.mean(local.rows.information)
         keep = np.flatnonzero((bound[rows] == 0) | ((score_removed < DRIFTING * s) & ~faint))
         sample = Sample.whole(current.take(keep))

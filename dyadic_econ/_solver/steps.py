@@ -134,13 +134,10 @@ def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point,
         if size > RESCALE_ABOVE:
             rescaling = np.sqrt(weight * reciprocal(layout.total(rows.information, False)))
         totals = layout.total(rows.score)
-        slopes = solve_positive(
-            projection.information, rows.score @ basis.z - totals @ projection.pending
-        )
-        effects = (
-            local.solver.solve((totals * rescaling)[:, None])[:, 0] * rescaling
-            - projection.pending @ slopes
-        )
+        gradient = rows.score @ basis.z - totals @ projection.pending
+        slopes = solve_positive(projection.information, gradient)
+        at_fixed_slopes = local.solver.solve((totals * rescaling)[:, None])[:, 0] * rescaling
+        effects = at_fixed_slopes - projection.pending @ slopes
         _, eta, largest_change, _ = layout.advance(basis.z, slopes, effects, point.eta)
         trial = point.moved(basis, slopes, effects, eta)
         trial_rows = problem.searched(trial.eta)

@@ -40,10 +40,8 @@ class ConvergenceTest:
         if not (self.problem.family.binary and self.existence_known) or damped:
             return False
         # Rows whose probability is 0 or 1 to rounding can neither settle nor matter.
-        weighted_change = step.change * np.minimum(
-            1.0, rows.information / (CERTAIN * self.problem.weights)
-        )
-        return bool(np.abs(weighted_change).max() <= self.tol)
+        importance = np.minimum(1.0, rows.information / (CERTAIN * self.problem.weights))
+        return bool(np.abs(step.change * importance).max() <= self.tol)
 
 
 class DriftWatch:

@@ -23,6 +23,7 @@ class KeywordError(OptionError, TypeError):
 
 
 def explains_elasticities(function: Callable[P, T]) -> Callable[P, T]:
+    """Decorate a function so that an unknown keyword for an elasticity gets a hint."""
     valid = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @wraps(function)
@@ -40,6 +41,7 @@ def explains_elasticities(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _hint(keyword: str, valid: Collection[str]) -> str:
+    """Say how to convert this keyword's value; empty if it names no known elasticity."""
     name = keyword.lower()
     substitution = name in SUBSTITUTION or "substitution" in name or name.startswith("sigma")
     if name == "psi" and "supply_elasticity" in valid:

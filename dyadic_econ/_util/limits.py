@@ -1,4 +1,7 @@
-"""The limit on dense working memory."""
+"""The limit on dense working memory.
+
+In goes the number of doubles that a job needs. If they exceed the limit, out comes a SizeError.
+"""
 
 import os
 

@@ -26,9 +26,7 @@ def csv_text(rows: Iterable[Iterable[str]]) -> str:
 
 
 def _inert(cell: str) -> str:
+    """The cell as text that a spreadsheet will not compute."""
     text = cell.strip().replace("\r", "\n")  # the writer quotes only the line end that it uses
-    return (
-        f"'{text}"
-        if text.startswith(FORMULA_STARTS) and not SIGNED_NUMBER.fullmatch(text)
-        else text
-    )
+    is_formula = text.startswith(FORMULA_STARTS) and not SIGNED_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text

@@ -1,4 +1,8 @@
-"""Wording and checks shared by errors and warnings."""
+"""Wording and checks shared by errors and warnings.
+
+Into each check_ function go an option's name and the user's value. A bad value raises an
+OptionError that names the option, and most checks return a good one in a plain type.
+"""
 
 import inspect
 import numbers

@@ -1,4 +1,7 @@
-"""Independent jobs through joblib, so that any of its backends can run them."""
+"""Independent jobs through joblib, so that any of its backends can run them.
+
+In go a function and a list of items. Out come the results in order, with a progress bar.
+"""
 
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -31,6 +34,7 @@ def one_at_a_time() -> Iterator[None]:
 
 
 def check_jobs(n_jobs: Any) -> None:
+    """Refuse an n_jobs that joblib would not understand."""
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
 

@@ -1,4 +1,8 @@
-"""matplotlib, which is optional, and the look that all plots share."""
+"""matplotlib, which is optional, and the look that all plots share.
+
+In go the caller's axes, if any, and labels. Out come axes to draw on, and text that is safe to
+draw.
+"""
 
 from typing import Any
 
@@ -11,6 +15,7 @@ ZERO_WIDTH_SPACE = "\u200b"
 
 
 def pyplot() -> Any:
+    """Import matplotlib.pyplot, or say how to install it."""
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:

@@ -1,4 +1,8 @@
-"""Progress bars, and Ctrl-C for compiled loops."""
+"""Progress bars, and Ctrl-C for compiled loops.
+
+In goes a loop or a long call, and out come its results unchanged. A bar shows only in a terminal or
+a notebook, and only once the work has taken a while.
+"""
 
 import sys
 import threading

@@ -1,4 +1,13 @@
-"""The first-order bias of the slopes and of averages (Fernández-Val and Weidner; Graham)."""
+"""The first-order bias of the slopes and of averages (Fernández-Val and Weidner; Graham).
+
+In goes a fit. Out come the corrected slopes (docs/methods/bias.md, "The analytic correction"),
+
+    beta + H^-1 sum(drift * x~) / 2,    drift = w * (mu'' / mu') * noise.
+
+A row's noise is the variance that the error in the effects gives its index: the sum of 1 / sum(w)
+over its levels. Its drift is minus twice the mean that this noise gives its score. Sampling
+weights, and families without this closed form, change the two terms as that page describes.
+"""
 
 from dataclasses import replace
 
@@ -12,37 +21,38 @@ from dyadic_econ._solver.problem import Problem
 from dyadic_econ._util.typing import Floats
 
 
-def _by_level(local: Local, variance: Floats | None = None) -> Floats:
-    """For each row, add up over its levels 1 / sum(w), or else sum(variance) / sum(w)**2.
+def _index_variance(local: Local, variance: Floats | None = None) -> Floats:
+    """The variance that the effects' estimation error gives each row's index, of shape (rows,).
 
-    The second is the variance that the effects' estimation error gives the row's index. The two
-    agree when each score's variance is its information.
+    It adds up sum(variance) / sum(w)**2 over the row's levels, given the scores' variance. By
+    default that variance is w, which leaves 1 / sum(w).
     """
     layout = local.problem.layout
-    twice = np.ones(layout.rows)
-    for each in layout.sets:
-        if each.kind == "node":  # a self-pair's dummy is two
-            twice[np.equal(*layout.codes[each.slots])] = 2.0
+    node_dummy = np.ones(layout.rows)
+    for effect_set in layout.sets:
+        if effect_set.kind == "node":  # a self-pair's dummy is two
+            node_dummy[np.equal(*layout.codes[effect_set.slots])] = 2.0
     total = np.zeros(layout.rows)
-    for each in layout.sets:
-        factor = twice if each.kind == "node" else 1.0
-        inverse = reciprocal(layout.total(factor * local.rows.information, False, each.slots))
+    for effect_set in layout.sets:
+        factor = node_dummy if effect_set.kind == "node" else 1.0
+        inverse = reciprocal(layout.total(factor * local.rows.information, False, effect_set.slots))
         if variance is not None:
-            inverse *= inverse * layout.total(factor * variance, False, each.slots)
-        total += factor * inverse[layout.codes[each.slots]].sum(axis=0)
+            inverse *= inverse * layout.total(factor * variance, False, effect_set.slots)
+        total += factor * inverse[layout.codes[effect_set.slots]].sum(axis=0)
     return total
 
 
 def _from_scores(local: Local) -> tuple[Floats, Floats, Floats]:
-    """For any likelihood: the noise, and twice the drift of each score and of the extras' totals.
+    """For any likelihood: the noise (rows,), the drift (rows,), and the drift in the extras.
 
-    The drifts are the derivatives of minus the sum over levels of sum(s**2) / sum(w).
+    The drifts are the derivatives of minus the sum over levels of sum(s**2) / sum(w), in each row's
+    index and in each extra parameter.
     """
     problem, eta = local.problem, local.point.eta
-    seen = replace(local, rows=problem.evaluate(eta, observed=True))
-    noise = _by_level(seen, problem.weighting.per_copy(seen.rows.score**2))
-    slope = problem.family.adjustment_weights(problem.y, problem.weights, eta)[1]
-    return noise, *chain(seen, noise, -_by_level(seen), slope)
+    observed = replace(local, rows=problem.evaluate(eta, observed=True))
+    noise = _index_variance(observed, problem.weighting.per_copy(observed.rows.score**2))
+    w_slope = problem.family.adjustment_weights(problem.y, problem.weights, eta)[1]
+    return noise, *chain(observed, noise, -_index_variance(observed), w_slope)
 
 
 def _has_closed_form(family: Family) -> bool:
@@ -50,26 +60,27 @@ def _has_closed_form(family: Family) -> bool:
 
 
 def _noise_and_drift(local: Local, model_variance: bool) -> tuple[Floats, Floats]:
-    """Each row's noise from the effects, and twice the drift that this gives its score.
+    """Each row's noise and drift.
 
-    Without model_variance the scores' variance is estimated, which keeps units out of it.
+    With model_variance, a score's variance is what the model says. Otherwise it is estimated by
+    s**2, so that the outcome's units do not matter.
     """
     problem, w, eta = local.problem, local.rows.information, local.point.eta
     family, weighting = problem.family, problem.weighting
     if not _has_closed_form(family):
         return _from_scores(local)[:2]
-    bend = family.bend(eta)
+    mean_curvature = family.bend(eta)
     if model_variance and weighting.sampling is None:
-        noise = _by_level(local)
-        return noise, w * bend * noise
+        noise = _index_variance(local)
+        return noise, w * mean_curvature * noise
     variance = (
         weighting.score_variance(w) if model_variance else weighting.per_copy(local.rows.score**2)
     )
-    noise = _by_level(local, variance)
+    noise = _index_variance(local, variance)
     # A probit's score moves with its own Hessian. Without sampling weights the two terms cancel.
-    link = family.information_slope(eta) - bend
-    covariance = weighting.score_variance(w) * link * _by_level(local)
-    return noise, w * (bend + 2 * link) * noise - 2 * covariance
+    noncanonical = family.information_slope(eta) - mean_curvature
+    covariance = weighting.score_variance(w) * noncanonical * _index_variance(local)
+    return noise, w * (mean_curvature + 2 * noncanonical) * noise - 2 * covariance
 
 
 def has_model_variance(problem: Problem) -> bool:
@@ -80,7 +91,11 @@ def has_model_variance(problem: Problem) -> bool:
 
 
 def corrected_params(local: Local, lagged: Floats | None = None) -> Floats:
-    """local covers any extra parameters too. lagged is from corrections.lags, if there are any."""
+    """The slopes and then any extra parameters, less their bias.
+
+    local must cover the extra parameters too. lagged (rows,) is the term g for lagged outcomes,
+    from lags.py.
+    """
     problem, k, extras = local.problem, len(local.point.beta), np.zeros(0)
     if isinstance(problem.family, Gaussian):
         drift = np.zeros(len(problem.y))
@@ -97,9 +112,10 @@ def corrected_params(local: Local, lagged: Floats | None = None) -> Floats:
 
 
 def bias_of_sums(local: Local, curvature: Floats, projection: Floats) -> Floats:
-    """The bias that the effects leave in sums over rows of m(index).
+    """The bias that the effects leave in sums over rows of m(index), of shape (functions,).
 
-    curvature holds each row's second derivative of m, and projection is the sums' sensitivity.
+    curvature holds each row's second derivative of m, and projection is Psi from averages.py. Both
+    have shape (rows, functions).
     """
     noise, drift = _noise_and_drift(local, local.problem.family.binary)
     return (noise @ curvature - drift @ projection) / 2
