@@ -2,8 +2,10 @@
 
 import io
 import pickle
+import pickletools
 import re
 from functools import cache
+from importlib.util import find_spec
 
 import cloudpickle
 import pandas as pd
@@ -66,6 +68,9 @@ def check(it, version, name):
 @pytest.mark.parametrize(("version", "name"), CASES)
 def test_the_answers_are_those_of_the_version_that_saved(version, name):
     pickled = contents(version)["cases"][name]["pickle"]
+    holds_arrow = any(argument == "pyarrow.lib" for _, argument, _ in pickletools.genops(pickled))
+    if holds_arrow and not (find_spec("pyarrow") and int(pd.__version__.split(".")[0]) >= 3):
+        pytest.skip("pickle itself reads this object's frames, and needs pandas 3 and pyarrow")
     check(pickle.loads(pickled), version, name)
     if name != "method":  # which today's format does not hold
         check(pickle.loads(cloudpickle.dumps(de.load(io.BytesIO(pickled)))), version, name)
