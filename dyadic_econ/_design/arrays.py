@@ -86,6 +86,7 @@ def _regressors(exog: Any, source: Source) -> pd.DataFrame:
     if np.ndim(exog) not in (1, 2):
         raise DataError("exog must be a matrix, with a row for each value of endog.")
     table = pd.DataFrame(exog)
-    constant = next((c for c in table if (table[c] == 1).all()), None)
-    number = iter(range(1, table.shape[1] + 1))
-    return table.set_axis(["const" if c == constant else f"x{next(number)}" for c in table], axis=1)
+    constant = next((column for column in table if (table[column] == 1).all()), None)
+    numbers = iter(range(1, table.shape[1] + 1))
+    names = ["const" if column == constant else f"x{next(numbers)}" for column in table]
+    return table.set_axis(names, axis=1)

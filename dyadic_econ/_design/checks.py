@@ -12,10 +12,7 @@ from dyadic_econ._data.ids import refuse_repeated as refuse_repeated
 from dyadic_econ._design.design import Design
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.messages import listing
-from dyadic_econ.errors import (
-    DataError,
-    FormulaError,
-)
+from dyadic_econ.errors import DataError, FormulaError
 
 
 def check_varies(design: Design, contests: bool = True) -> None:

@@ -79,7 +79,8 @@ def _both_ways(ends: Ends, y: Floats) -> tuple[Floats, Floats]:
     """The mean outcome in each direction, for the pairs that have both."""
     pair, keys = compress(ends.pair_keys())
     cell = 2 * pair + (ends.first > ends.second)
-    counts, totals = (np.bincount(cell, w, 2 * len(keys)).reshape(-1, 2) for w in (None, y))
+    counts = np.bincount(cell, minlength=2 * len(keys)).reshape(-1, 2)  # (pairs, directions)
+    totals = np.bincount(cell, y, minlength=2 * len(keys)).reshape(-1, 2)
     two_way = counts.all(axis=1)
     forward, backward = (totals[two_way] / counts[two_way]).T
     return forward, backward
@@ -97,4 +98,6 @@ def _mirrored(forward: Floats, backward: Floats) -> tuple[float, int]:
     total = (forward + backward)[telling]
     # Links that are never returned also have a constant total, but only among the telling pairs.
     opposite = np.abs(forward + backward - np.median(total)) <= rounding
-    return max(equal[telling].mean(), opposite.mean() * ~equal[telling].all()), int(telling.sum())
+    equal_share = equal[telling].mean()
+    opposite_share = 0.0 if equal[telling].all() else opposite.mean()
+    return max(equal_share, opposite_share), int(telling.sum())

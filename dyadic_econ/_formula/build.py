@@ -1,7 +1,7 @@
 """Build a design from a formula.
 
 The formula's text, the caller's frame and the options go in, and a checked `Design` comes out.
-Models reach the way in from arrays here too, so that both have one address.
+`Options` and `from_arrays` are passed on from `_design`, so that a model finds both ways in here.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""From the factors' values to the columns of each term."""
+"""Multiply the factors of each term into its columns.
+
+The terms and their factors' values on the complete rows go in. Out come named columns, in which a
+category leaves out its reference level wherever other terms already span it.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, reduce
@@ -45,7 +49,7 @@ def _pieces(terms: tuple[tuple[str, ...], ...], spanning: frozenset[str]) -> lis
     matrix = SimpleFormula(parsed, _ordering="none").get_model_matrix(pd.DataFrame(stand_ins))
     return [
         [
-            tuple((texts[int(each.factor.expr[1:])], each.reduced) for each in piece.factors)
+            tuple((texts[int(scoped.factor.expr[1:])], scoped.reduced) for scoped in piece.factors)
             for piece in structure.scoped_terms
         ]
         for structure in matrix.model_spec.structure
@@ -57,7 +61,7 @@ def code_terms(
 ) -> dict[str, list[Column]]:
     """The columns of each term. Every factor must be complete."""
     spanning = frozenset(text for text, value in values.items() if value.spans_intercept)
-    texts = tuple(tuple(each.text for each in term.factors) for term in terms)
+    texts = tuple(tuple(factor.text for factor in term.factors) for term in terms)
     for term, names in zip(terms, texts, strict=True):
         if (width := prod(values[text].width for text in names)) > 1:
             job = f"Making {width:,} dummies for {term.name}"
@@ -71,7 +75,9 @@ def code_terms(
                 "an effect for each combination, use absorb()."
             )
     return {
-        term.name: [c for piece in pieces for c in _products(piece, values, term.scale, rows)]
+        term.name: [
+            column for piece in pieces for column in _products(piece, values, term.scale, rows)
+        ]
         for term, pieces in zip(terms, _pieces(texts, spanning), strict=True)
     }
 
@@ -79,6 +85,7 @@ def code_terms(
 def _products(
     piece: Piece, values: Mapping[str, Value], scale: float, rows: int
 ) -> Iterator[Column]:
+    """The columns of one piece: every product of one column from each of its factors."""
     if not piece:
         yield Column("Intercept", np.ones(rows))
         return
@@ -90,13 +97,14 @@ def _products(
 
 
 def stack(columns: Sequence[Floats], rows: int) -> Floats:
-    out = np.empty((rows, len(columns)))
+    """Copy columns into a (rows, columns) matrix in row order."""
+    matrix = np.empty((rows, len(columns)))
 
     def copy(starts: range) -> None:
         for start in starts:
             for number, column in enumerate(columns):
-                out[start : start + BLOCK, number] = column[start : start + BLOCK]
+                matrix[start : start + BLOCK, number] = column[start : start + BLOCK]
 
     parts = [range(start, min(start + PART, rows), BLOCK) for start in range(0, rows, PART)]
     runtime.share(copy, parts, rows)
-    return out
+    return matrix

@@ -22,12 +22,13 @@ def lost_controls(
     gaps: Mapping[str, Mask],
     show: Callable[[Mask], str],
 ) -> Iterator[str]:
+    """Warn where a factor's gaps look like the untreated rows. `show` names the marked rows."""
     for term in terms:
         for factor in term.factors:
             value, missing = values[factor.text], gaps[factor.text]
             if not missing.any():
                 continue
-            others = [each.text for each in term.factors if each != factor]
+            others = [other.text for other in term.factors if other != factor]
             switches = [text for text in others if _is_zero_just_in(values[text], missing)]
             if switches or _is_event_time(value):
                 which = f", among them all where {switches[0]} is zero" if switches else ""
@@ -60,6 +61,7 @@ def _is_event_time(value: Value) -> bool:
 
 
 def _advice(factor: Expression, value: Value) -> str:
+    """How to fill the gaps, with the reference level or with zero."""
     fill: Any = 0
     if isinstance(value, Categories):
         fill = value.levels[max(value.base() or 0, 0)] if value.levels else 0

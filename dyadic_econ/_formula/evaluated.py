@@ -1,5 +1,8 @@
 """Make the regressors from a formula's terms.
 
+The terms, the source and the caller's names go in. First out comes where each factor is missing.
+Then, for the rows that the builder keeps, come the matrix and its `Recipe`.
+
 Terms are evaluated on all the chosen rows, and rows are dropped afterwards, where a term is
 missing. So a lag sees the rows that are dropped, and np.where can fill a gap.
 """
@@ -26,7 +29,7 @@ from dyadic_econ._util.messages import listing
 from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, FormulaError
 
-ENOUGH = 1_000  # rows from which to judge a column's rounding
+ROUNDING_SAMPLE = 1_000  # rows from which to judge a column's rounding
 
 
 class Evaluated:
@@ -40,9 +43,10 @@ class Evaluated:
         self._lookups = [text for term in terms for text in check_lookups(term.factors, source)]
         self._inputs = inputs = read_inputs(expressions.values(), source, context)
         self.factors = {
-            text: Factor(each, inputs.columns, inputs.scope, source.index)
-            for text, each in expressions.items()
+            text: Factor(expression, inputs.columns, inputs.scope, source.index)
+            for text, expression in expressions.items()
         }
+        # By factor, the rows where a comparison met a missing value, and those that have no value.
         self.guessed = {text: factor.guessed() for text, factor in self.factors.items()}
         self.missing = {
             text: factor.value.missing() & ~factor.infinite for text, factor in self.factors.items()
@@ -50,21 +54,25 @@ class Evaluated:
 
     def remarks(self, complete: Mask, kept: Mask) -> list[str]:
         """What the user should hear about the terms, given the rows that had no other gap."""
-        out, show = [*self._lookups], self._show
+        remarks, show = [*self._lookups], self._show
         values = {text: factor.value for text, factor in self.factors.items()}
-        out += lost_controls(self.terms, values, self.missing, show)
+        remarks += lost_controls(self.terms, values, self.missing, show)
         for text, factor in self.factors.items():
-            if (lost := self.missing[text] & complete).any():
-                out.append(f"Not defined, and so counted as missing: {text!r} in {show(lost)}.")
+            if (undefined := self.missing[text] & complete).any():
+                remarks.append(
+                    f"Not defined, and so counted as missing: {text!r} in {show(undefined)}."
+                )
             if (guessed := self.guessed[text] & kept).any():
-                out.append(
+                remarks.append(
                     f"{text} compares a missing value in {show(guessed)}. As in statsmodels, "
                     "the comparison counts as false there (!= as true), and the rows are kept. "
                     "To leave them out, use subset=."
                 )
             elif (filled := factor.filled() & kept).any():
-                out.append(f"{text} gives a value in {show(filled)} where its input is missing.")
-        return out
+                remarks.append(
+                    f"{text} gives a value in {show(filled)} where its input is missing."
+                )
+        return remarks
 
     def _show(self, marked: Mask) -> str:
         """Name some of the chosen rows in a message."""
@@ -72,40 +80,39 @@ class Evaluated:
 
     def incomplete(self) -> Mask:
         """The rows where a factor is missing because one of its variables is."""
-        out = np.zeros(self._size, dtype=bool)
+        rows = np.zeros(self._size, dtype=bool)
         for text, factor in self.factors.items():
             if self.missing[text].any():
-                out |= self.missing[text] & factor.incomplete()
-        return out
+                rows |= self.missing[text] & factor.incomplete()
+        return rows
 
     def values(self, kept: Ints) -> dict[str, Value]:
         """The factors on the rows kept, given as positions among the chosen rows."""
         advice = "The usual cause is log(0) or a division by zero. Change the term, or use subset=."
-        out = {}
+        by_text = {}
         for text, factor in self.factors.items():
             value = factor.value if len(kept) == self._size else factor.value.take(kept)
             infinite = factor.infinite[kept] if factor.infinite.any() else np.zeros(1, dtype=bool)
             for column in value.numbers():
                 with np.errstate(all="ignore"):
-                    infinite = (
-                        infinite if np.isfinite(column.sum()) else infinite | np.isinf(column)
-                    )
+                    if not np.isfinite(column.sum()):  # a fast pass clears most columns
+                        infinite = infinite | np.isinf(column)
             if infinite.any():
                 problem = f"The term {text} is infinite"
                 self._source.refuse(infinite, self._source.chosen[kept], problem, advice)
-            out[text] = value.used() if isinstance(value, Categories) else value
-        return out
+            by_text[text] = value.used() if isinstance(value, Categories) else value
+        return by_text
 
     def regressors(
-        self, kept: Ints, intercept: bool, implicit: bool
+        self, kept: Ints, intercept: bool, absorbs_constant: bool
     ) -> tuple[Recipe, Floats, Traits]:
-        """Return the recipe, the matrix and its columns' traits.
+        """Return the recipe, the matrix of (kept, regressors), and its columns' traits.
 
-        Without intercept that column is left out, and categories are coded against a constant
-        only if the effects span one (implicit) or a regressor is one.
+        Without `intercept` that column is left out. Categories are then coded against a constant
+        only if the effects absorb one, or if a regressor is one.
         """
         values, terms = self.values(kept), self.terms
-        if not intercept and not implicit and not self._has_constant(values):
+        if not intercept and not absorbs_constant and not self._has_constant(values):
             terms = tuple(term for term in terms if term != INTERCEPT)
         coded = code_terms(terms, values, len(kept))
         if not intercept:
@@ -139,6 +146,7 @@ class Evaluated:
         return recipe, x, Traits(self._rounding(recipe, values, kept, x), _priority(coded))
 
     def _has_constant(self, values: Mapping[str, Value]) -> bool:
+        """Whether a term of its own is a constant other than zero."""
         alone = [values[term.factors[0].text] for term in self.terms if len(term.factors) == 1]
         columns = [c for value in alone if isinstance(value, Numbers) for c in value.named.values()]
         return any(column[0] != 0 and (column == column[0]).all() for column in columns)
@@ -147,18 +155,22 @@ class Evaluated:
         self, recipe: Recipe, values: Mapping[str, Value], kept: Ints, x: Floats
     ) -> Floats:
         """The share of each column that is the rounding of single-precision variables."""
-        part = np.arange(0, len(kept), len(kept) // ENOUGH + 1)
-        blurred = {text: factor.blurred(kept[part]) for text, factor in self.factors.items()}
+        sample = np.arange(0, len(kept), len(kept) // ROUNDING_SAMPLE + 1)
+        blurred = {text: factor.blurred(kept[sample]) for text, factor in self.factors.items()}
         if not any(blurred.values()):
             return np.zeros(x.shape[1])
-        moved = {text: value or values[text].take(part) for text, value in blurred.items()}
-        change = recipe.matrix(moved, len(part)) - x[part]
-        return np.sqrt((change**2).mean(axis=0)) / column_size(x[part])
+        moved = {text: value or values[text].take(sample) for text, value in blurred.items()}
+        change = recipe.matrix(moved, len(sample)) - x[sample]
+        return np.sqrt((change**2).mean(axis=0)) / column_size(x[sample])
 
 
 def _priority(coded: Mapping[str, list[Column]]) -> Ints:
     """Put each term's reference level after its other levels, so that it is the one omitted."""
-    keys = [(t, column.reference) for t, term in enumerate(coded.values()) for column in term]
+    keys = [
+        (number, column.reference)
+        for number, columns in enumerate(coded.values())
+        for column in columns
+    ]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
 
 
@@ -166,10 +178,12 @@ def _bases(
     terms: Sequence[Term], values: Mapping[str, Value], coded: Mapping[str, list[Column]]
 ) -> dict[str, Any]:
     """For each term that measures one category against a base level, that level."""
-    out = {}
+    bases = {}
     for term in terms:
-        found = [v for each in term.factors if isinstance(v := values[each.text], Categories)]
-        against_base = len(found) == 1 and not any(column.reference for column in coded[term.name])
-        if against_base and (base := found[0].base()) is not None:
-            out[term.name] = found[0].levels[base]
-    return out
+        factors = [values[factor.text] for factor in term.factors]
+        categories = [value for value in factors if isinstance(value, Categories)]
+        if len(categories) != 1 or any(column.reference for column in coded[term.name]):
+            continue  # a term that has a column for its reference level has no base
+        if (base := categories[0].base()) is not None:
+            bases[term.name] = categories[0].levels[base]
+    return bases

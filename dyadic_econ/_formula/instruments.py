@@ -1,4 +1,7 @@
-"""Read the instruments in a formula: y ~ x + [d ~ z], or fixest's y ~ x | a + b | d ~ z."""
+"""Read the instruments in a formula: y ~ x + [d ~ z], or fixest's y ~ x | a + b | d ~ z.
+
+The formula's text goes in, and the terms of the two stages come out.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -24,37 +27,42 @@ class Stages(NamedTuple):
         return [*_without(regressors, self.endogenous), *self.instruments]
 
     def columns(self, second: Recipe, first: Recipe, z: Floats) -> dict[str, Any]:
-        """The names of the endogenous columns, the instruments' own, and the first recipe."""
-        others = {
+        """The schema's fields on instruments, and the excluded instruments' columns of z.
+
+        z holds all the first stage's regressors, as (rows, first.names).
+        """
+        exogenous = {
             name
             for term in _without(second.formula, self.endogenous)
             for name in second.terms.get(term.name, ())
         }
-        own = [k for k, name in enumerate(first.names) if name not in others]
+        excluded = [k for k, name in enumerate(first.names) if name not in exogenous]
         return {
-            "endogenous": tuple(name for name in second.names if name not in others),
-            "instruments": tuple(first.names[k] for k in own),
-            "z": z[:, own],
+            "endogenous": tuple(name for name in second.names if name not in exogenous),
+            "instruments": tuple(first.names[k] for k in excluded),
+            "z": z[:, excluded],
             "first_stage": first,
         }
 
 
 def _without(terms: Sequence[Term], others: Sequence[Term]) -> list[Term]:
-    return [t for t in terms if {*t.factors} not in [{*other.factors} for other in others]]
+    """The terms that are not among the others, whatever the order of their factors."""
+    unwanted = [set(other.factors) for other in others]
+    return [term for term in terms if set(term.factors) not in unwanted]
 
 
 def _marks(formula: str) -> list[tuple[str, int, str]]:
     """Each tilde, bar and square bracket outside quotes: its place, and the brackets around it."""
-    out, around, quote = [], "", ""
+    marks, around, quote = [], "", ""
     for place, mark in enumerate(formula):
         if quote or mark in "'\"`":
             quote = "" if mark == quote else quote or mark
             continue
         around = around[:-1] if mark in ")]}" else around
         if mark in "~|[]":
-            out.append((mark, place, around))
+            marks.append((mark, place, around))
         around += mark if mark in "([{" else ""
-    return out
+    return marks
 
 
 def _split(formula: str) -> tuple[str, str, str, str] | None:
@@ -62,7 +70,7 @@ def _split(formula: str) -> tuple[str, str, str, str] | None:
     marks = _marks(formula)
 
     def places(mark: str, around: str) -> list[int]:
-        return [place for found, place, where in marks if (found, where) == (mark, around)]
+        return [place for symbol, place, brackets in marks if (symbol, brackets) == (mark, around)]
 
     outer = places("~", "")
     # Within x[~flag], a tilde is Python's.
@@ -86,6 +94,7 @@ def _split(formula: str) -> tuple[str, str, str, str] | None:
 
 
 def read(formula: Any, columns: Sequence[str], allowed: bool) -> Stages | None:
+    """The stages of a formula, or None if it has no instruments and the model allows none."""
     parts = _split(formula) if isinstance(formula, str) else None
     if parts is None:
         if allowed and isinstance(formula, str):
@@ -96,15 +105,21 @@ def read(formula: Any, columns: Sequence[str], allowed: bool) -> Stages | None:
     before, endogenous, instruments, after = parts
     if not (endogenous.strip() and instruments.strip()):
         raise FormulaError(f"The instruments' tilde needs terms on both sides. {USAGE}")
-    outcome, lists = before.split("~")[0], []
-    for text in (endogenous, instruments):
-        part = parse(f"{outcome} ~ {text}", columns)
-        lists.append([term for term in part.regressors if term != INTERCEPT])
-        if part.structure.columns or not lists[-1]:
-            raise FormulaError(f"{text.strip()!r} must list regressors, and no effects. {USAGE}")
+    outcome = before.split("~")[0]
+    endogenous_terms = _regressors(outcome, endogenous, columns)
+    instrument_terms = _regressors(outcome, instruments, columns)
     exogenous = parse(f"{before} 1 {after}", columns).regressors
-    for others, role in [(exogenous, "exogenous"), (lists[1], "an instrument")]:
-        if both := [t.name for t in lists[0] if not _without([t], others)]:
+    for others, role in [(exogenous, "exogenous"), (instrument_terms, "an instrument")]:
+        if both := [term.name for term in endogenous_terms if not _without([term], others)]:
             raise FormulaError(f"{listing(both)} is listed as endogenous, and also as {role}.")
     second = parse(f"{before} {endogenous} {after}", columns)
-    return Stages(second, lists[0], _without(lists[1], exogenous))
+    return Stages(second, endogenous_terms, _without(instrument_terms, exogenous))
+
+
+def _regressors(outcome: str, text: str, columns: Sequence[str]) -> list[Term]:
+    """The terms on one side of the instruments' tilde."""
+    parsed = parse(f"{outcome} ~ {text}", columns)
+    terms = [term for term in parsed.regressors if term != INTERCEPT]
+    if parsed.structure.columns or not terms:
+        raise FormulaError(f"{text.strip()!r} must list regressors, and no effects. {USAGE}")
+    return terms

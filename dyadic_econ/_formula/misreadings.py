@@ -1,6 +1,11 @@
-"""Refuse formulas that formulaic would read as something else than their author means."""
+"""Refuse formulas that formulaic would read as something else than their author means.
+
+formulaic's tree of operators goes in. An error comes out for a sure misreading, such as x^2 for a
+square. For a doubtful one, such as a/b, out comes a `Doubt` for the factors' values to settle.
+"""
 
 import ast
+import re
 from typing import Any
 
 from formulaic.parser.types import ASTNode
@@ -25,40 +30,40 @@ def check(tree: Any, formula: str) -> list[Doubt]:
             )
         tree = tree.args[1]
     doubts = []
-    known: dict[ASTNode, Any] = {}
+    cache: dict[ASTNode, Any] = {}
     for node in nodes(tree):
         symbol = node.operator.symbol
         if len(node.args) != 2 or symbol in "+|~":
             continue
-        sides = [_terms(side, known) for side in node.args]
-        if any(side is None for side in sides):
+        operands = [_terms(operand, cache) for operand in node.args]
+        if any(operand is None for operand in operands):
             continue
-        left, right = ([set(map(_code, term.factors)) for term in side] for side in sides)
+        left, right = ([set(map(_code, term.factors)) for term in operand] for operand in operands)
         _check_operator(symbol, left, right)
         doubts += _doubts(symbol, left, right)
     return [({_text(code) for code in factors}, text) for factors, text in doubts]
 
 
-def _terms(side: Any, known: dict[ASTNode, Any]) -> Any:
+def _terms(operand: Any, cache: dict[ASTNode, Any]) -> Any:
     """An operand's terms; None if it has a dot, whose columns only the whole formula can list."""
 
-    def found(part: Any) -> Any:
-        return known[part] if isinstance(part, ASTNode) else part.to_terms()
+    def terms_of(part: Any) -> Any:
+        return cache[part] if isinstance(part, ASTNode) else part.to_terms()
 
-    for node in reversed(list(nodes(side, skip=known))):
-        parts = list(map(found, node.args))
+    for node in reversed(list(nodes(operand, skip=cache))):
+        parts = list(map(terms_of, node.args))
         listed = parts and all(part is not None for part in parts)
-        known[node] = node.operator.to_terms(*parts) if listed else None
-    return found(side)
+        cache[node] = node.operator.to_terms(*parts) if listed else None
+    return terms_of(operand)
 
 
 def _code(factor: Any) -> str:
     """A factor as a hint's arithmetic must spell it."""
-    each = Expression.of(factor)
-    if each.bare:
-        return each.code(each.tree)
-    loose = isinstance(each.tree, ast.BinOp | ast.UnaryOp | ast.Compare)
-    return f"({each.text})" if loose else each.text
+    expression = Expression.of(factor)
+    if expression.bare:
+        return expression.code(expression.tree)
+    needs_brackets = isinstance(expression.tree, ast.BinOp | ast.UnaryOp | ast.Compare)
+    return f"({expression.text})" if needs_brackets else expression.text
 
 
 def _text(code: str) -> str:
@@ -68,12 +73,14 @@ def _text(code: str) -> str:
     return code[1:-1] if code[0] + code[-1] == "()" else code
 
 
-def _spelled(side: list[set[str]]) -> str:
-    text = " + ".join(" * ".join(sorted(term)) for term in side)
-    return f"({text})" if sum(map(len, side)) > 1 else text
+def _spelled(operand: list[set[str]]) -> str:
+    """An operand as arithmetic must spell it."""
+    text = " + ".join(" * ".join(sorted(term)) for term in operand)
+    return f"({text})" if sum(map(len, operand)) > 1 else text
 
 
 def _doubts(symbol: str, left: list[set[str]], right: list[set[str]]) -> list[Doubt]:
+    """The warnings for a/b and for x:x, which make sense only on categories and dummies."""
     if symbol == "/":
         a, b = _spelled(left), _spelled(right)
         text = f"In a formula, {a}/{b} nests one term in another. For a ratio, write I({a} / {b})."
@@ -82,17 +89,21 @@ def _doubts(symbol: str, left: list[set[str]], right: list[set[str]]) -> list[Do
     return [({name}, _no_square(name, symbol)) for name in squared]
 
 
+def _is_effect(code: str) -> bool:
+    return code.split("(")[0] in SPELLING
+
+
 def _no_square(name: str, symbol: str) -> str:
     return f"In a formula, {name}{symbol}{name} is {name} again. For a square, write I({name}**2)."
 
 
 def _check_operator(symbol: str, left: list[set[str]], right: list[set[str]]) -> None:
-    """Each side is a list of terms, and each term is the set of its factors."""
+    """Each operand is a list of terms, and each term is the set of its factors."""
     if symbol == "-":
         for term in right:
             if term not in left and term - {"1"}:
                 name = ":".join(sorted(term))
-                numbers = [t for t in left if not any(f.split("(")[0] in SPELLING for f in t)]
+                numbers = [earlier for earlier in left if not any(map(_is_effect, earlier))]
                 difference = f"{_spelled(numbers[-1:]) or 1} - {_spelled([term])}"
                 raise FormulaError(
                     f"In a formula, '- {name}' removes a term, and {name} is not among those "
@@ -112,3 +123,14 @@ def _check_operator(symbol: str, left: list[set[str]], right: list[set[str]]) ->
             )
         if symbol in (":", "*") and shared - {"1"}:
             raise FormulaError(_no_square(min(shared), symbol))
+
+
+def caret_hint(formula: str) -> str:
+    """How to write fixest's a^b, if the formula has one."""
+    match = re.search(r"\b(\w+)\s*\^\s*([A-Za-z_]\w*)", formula)
+    if not match:
+        return ""
+    a, b = match.groups()
+    return (
+        f"For fixest's {a}^{b}, write {a}:{b} after the bar, sender({a}):{b} or absorb({a}, {b}). "
+    )

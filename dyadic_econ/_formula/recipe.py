@@ -1,4 +1,8 @@
-"""Make the regressors of new rows as those of the fit were made."""
+"""Make the regressors of new rows as those of the fit were made.
+
+A `Recipe` holds the terms and all that they learned in the fit. New rows go in, and a matrix of
+(rows, regressors) comes out. `_design` knows it by the protocol `RecipeLike`.
+"""
 
 import datetime
 from collections.abc import Callable, Iterable, Mapping
@@ -15,7 +19,8 @@ from dyadic_econ._formula.inputs import read_as_fitted
 from dyadic_econ._formula.interpreter.expression import Expression
 from dyadic_econ._formula.interpreter.factors import Categories, Numbers, Value, categorical
 from dyadic_econ._formula.interpreter.indicators import argument_names, column_name
-from dyadic_econ._formula.interpreter.rows import Factor, Memory
+from dyadic_econ._formula.interpreter.memory import Memory
+from dyadic_econ._formula.interpreter.rows import Factor
 from dyadic_econ._formula.interpreter.scope import Scope
 from dyadic_econ._formula.terms import Term
 from dyadic_econ._util.messages import listing
@@ -25,7 +30,8 @@ from dyadic_econ.errors import DataError, DyadicError, SavedResultsError
 
 
 def expressions_in(terms: Iterable[Term]) -> dict[str, Expression]:
-    return {each.text: each for term in terms for each in term.factors}
+    """The terms' factors by their text, each once."""
+    return {factor.text: factor for term in terms for factor in term.factors}
 
 
 @saved("recipe")
@@ -48,25 +54,38 @@ class Recipe:
     @property
     def plain(self) -> list[str]:
         """The columns of numbers that are a term of their own, and are in no other."""
-        uses = [name for term in self.formula for each in term.factors for name in each.variables]
-        return [n for n, columns in self.terms.items() if columns == [n] and uses.count(n) == 1]
+        uses = [
+            name for term in self.formula for factor in term.factors for name in factor.variables
+        ]
+        return [
+            term_name
+            for term_name, columns in self.terms.items()
+            if columns == [term_name] and uses.count(term_name) == 1
+        ]
 
     def indicators(self) -> dict[str, tuple[str, dict[str, Any]]]:
         """For each term that is one i(): its category, and the level of each column's name.
 
         The references are among them, though they have no column.
         """
-        out = {}
+        by_term = {}
         for term in self.formula:
             if len(term.factors) == 1 and (names := self.arguments_of_i(term.factors[0])):
                 levels = self.memories[term.factors[0].text].levels or []
-                out[term.name] = names[0], {column_name(names, level): level for level in levels}
-        return out
+                by_term[term.name] = (
+                    names[0],
+                    {column_name(names, level): level for level in levels},
+                )
+        return by_term
 
     def arguments_of_i(self, factor: Expression) -> tuple[str, ...]:
         """Their names, if the factor is a call to our i() and not to the caller's."""
-        own = self.scope.get("i")
-        return () if callable(own) or isinstance(own, Lost) else argument_names(factor, factor.tree)
+        callers_i = self.scope.get("i")
+        return (
+            ()
+            if callable(callers_i) or isinstance(callers_i, Lost)
+            else argument_names(factor, factor.tree)
+        )
 
     def without_rows(self, holds_rows: Callable[[Any], bool]) -> "Recipe":
         """A copy that holds no row of the fit, and only the objects that new rows can use."""
@@ -94,14 +113,15 @@ class Recipe:
 
     def callers_objects(self) -> dict[str, Any]:
         """By name, the caller's functions and tables, and what each transform learned."""
-        return {**{text: each.learned for text, each in self.memories.items()}, **self.scope}
+        return {**{text: memory.learned for text, memory in self.memories.items()}, **self.scope}
 
     def matrix(self, values: Mapping[str, Value], rows: int) -> Floats:
+        """The fit's columns, in their order, from the factors' values on some complete rows."""
         coded = code_terms(self.formula, values, rows)
-        made = {column.name: column.values for term in coded.values() for column in term}
-        if absent := [name for name in self.names if name not in made]:
+        by_name = {column.name: column.values for term in coded.values() for column in term}
+        if absent := [name for name in self.names if name not in by_name]:
             raise DataError(f"The new rows do not give the model's columns {listing(absent)}.")
-        return stack([made[name] for name in self.names], rows)
+        return stack([by_name[name] for name in self.names], rows)
 
     def apply(self, source: Source) -> Floats:
         """Return the regressors of new rows, with NaN where they cannot be made."""
@@ -118,13 +138,13 @@ class Recipe:
             values[text] = value = self._as_fitted(factor, memory)
             unusable |= value.missing() if memory.guessed else value.missing() | factor.guessed()
         rows = np.flatnonzero(~unusable)
+        usable = {text: value.take(rows) for text, value in values.items()}
         with np.errstate(invalid="ignore"):
-            x[rows] = self.matrix(
-                {text: each.take(rows) for text, each in values.items()}, len(rows)
-            )
+            x[rows] = self.matrix(usable, len(rows))
         return x
 
     def _as_fitted(self, factor: Factor, memory: Memory) -> Value:
+        """A factor's value on new rows, coded on the levels that it had in the fit."""
         text, value = factor.expression.text, factor.value
         factor.check_against_fit()
         if memory.rows is None and memory.levels:
@@ -140,7 +160,10 @@ class Recipe:
 
 
 def _as_in_format_1(value: Value, levels: list[Any], text: str) -> Categories:
-    """Its categories could come from numbers, held huge integers as floats, and days as dates."""
+    """Convert a value to the levels that a result saved in format 1 holds.
+
+    Its categories could come from numbers, and it held huge integers as floats and days as dates.
+    """
     if isinstance(value, Numbers):
         value = replace(categorical(value.columns(False)[0].values), text=text)
 

@@ -63,12 +63,13 @@ def checked_tree(formula: str, columns: Sequence[str]) -> Any:
     return tree
 
 
-def _require(found: int, limit: int, what: str, advice: str) -> None:
-    if found > limit:
+def _require(size: int, limit: int, what: str, advice: str) -> None:
+    if size > limit:
         raise FormulaError(f"The formula passes the limit of {limit:,} {what}. {advice}")
 
 
 def _check_tokens(formula: str) -> None:
+    """Apply the limits that need no tree, since the parser itself would be too slow."""
     written = depth = waiting = 0
     for token in tokenize(formula):
         text, signs = token.token, 0
@@ -87,6 +88,7 @@ def _check_tokens(formula: str) -> None:
 
 
 def _code_depth(code: str) -> int:
+    """How deeply the operations in a factor's Python code are nested."""
     try:
         level: list[ast.AST] = [ast.parse(BACKTICKS.sub("_", code).strip(), mode="eval").body]
     except (RecursionError, MemoryError):  # how Python's parser says that its stack is full
@@ -100,13 +102,12 @@ def _code_depth(code: str) -> int:
 
 
 def _size(node: ASTNode, parts: list[Size]) -> Size:
+    """The size of an operator's result, from the sizes of its operands."""
     if len(parts) == 1:
         return parts[0]
-    symbol, (left, right) = (
-        node.operator.symbol,
-        parts[:: -1 if node.operator.symbol == "in" else 1],
-    )
-    both, factors = left.terms + right.terms, left.factors + right.factors
+    symbol = node.operator.symbol
+    left, right = reversed(parts) if symbol == "in" else parts  # a %in% b is b / a
+    terms_in_both, factors = left.terms + right.terms, left.factors + right.factors
     if symbol in POWERS:
         exponent = str(list(node.args)[1])
         power = min(int(exponent), left.terms) if exponent.isdecimal() else left.terms
@@ -115,11 +116,11 @@ def _size(node: ASTNode, parts: list[Size]) -> Size:
         terms = sum(comb(left.terms, order) for order in orders)
         return Size(terms, min(power * left.degree, left.factors), left.factors)
     if symbol in (":", "*"):
-        terms = left.terms * right.terms + (both if symbol == "*" else 0)
+        terms = left.terms * right.terms + (terms_in_both if symbol == "*" else 0)
         return Size(terms, left.degree + right.degree, factors)
     if symbol in ("/", "in"):
-        return Size(both, left.factors + right.degree, factors)
-    return Size(both, max(left.degree, right.degree), factors)
+        return Size(terms_in_both, left.factors + right.degree, factors)
+    return Size(terms_in_both, max(left.degree, right.degree), factors)
 
 
 class _Operators(DefaultOperatorResolver):
@@ -127,7 +128,10 @@ class _Operators(DefaultOperatorResolver):
 
     @property
     def operators(self) -> list[Operator]:
-        return [_merging(each) if each.symbol in POWERS else each for each in super().operators]
+        return [
+            _merging(operator) if operator.symbol in POWERS else operator
+            for operator in super().operators
+        ]
 
 
 def _merging(original: Operator) -> Operator:

@@ -1,10 +1,14 @@
-"""Split a parsed formula into its outcome, its regressors and its effect terms."""
+"""Parse a formula into its outcome, its regressors and its effect terms.
+
+The text goes in, and `Parsed` comes out. No data are read. Other folders that look at a term's
+factors take `Expression` and `called` from here, since the interpreter is fenced off.
+"""
 
 import ast
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -14,14 +18,13 @@ from formulaic.errors import FormulaicError
 from formulaic.formula import SimpleFormula
 from formulaic.parser.algos.tokenize import tokenize
 
-from dyadic_econ._design.structure import SPELLING, EffectTerm, Structure
-from dyadic_econ._formula import misreadings, size, varying_slopes
+from dyadic_econ._design.structure import Structure
+from dyadic_econ._formula import misreadings, size
+from dyadic_econ._formula.effect_terms import read_effect
 from dyadic_econ._formula.interpreter.expression import Expression as Expression
 from dyadic_econ._formula.interpreter.expression import called as called
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import FormulaError
-
-ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2}
 
 
 @saved("term")
@@ -35,8 +38,11 @@ class Term:
 
     @classmethod
     def of(cls, term: Any) -> "Term":
-        numbers = [f.expr for f in term.factors if f.eval_method.value == "literal"]
-        factors = tuple(Expression.of(f) for f in term.factors if f.expr not in numbers)
+        """Convert one of formulaic's terms."""
+        numbers = [parsed.expr for parsed in term.factors if parsed.eval_method.value == "literal"]
+        factors = tuple(
+            Expression.of(parsed) for parsed in term.factors if parsed.expr not in numbers
+        )
         name = ":".join(factor.expr for factor in term.factors) if factors else "Intercept"
         return cls(name, factors, math.prod(map(float, numbers), start=1.0))
 
@@ -74,7 +80,9 @@ def _parse(formula: str, columns: tuple[str, ...]) -> Parsed:
         raise
     except (FormulaicError, SyntaxError, TypeError, LookupError, RuntimeError, ValueError) as error:
         detail = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        raise FormulaError(f"Cannot read {formula!r}. {_caret_hint(formula)}{detail}") from error
+        raise FormulaError(
+            f"Cannot read {formula!r}. {misreadings.caret_hint(formula)}{detail}"
+        ) from error
 
 
 def _brace_chains(formula: str) -> str:
@@ -83,28 +91,19 @@ def _brace_chains(formula: str) -> str:
         return formula
     chains: list[tuple[int, int]] = []
     for before, token in pairwise(tokenize(formula)):
-        first, start, last = (
-            int(place or 0) for place in (before.source_start, token.source_start, token.source_end)
-        )
+        first = int(before.source_start or 0)
+        start, last = int(token.source_start or 0), int(token.source_end or 0)
         if re.match(r"\.[^\W\d]", token.token) and formula[start - 1] in ")]`":
-            first = chains.pop()[0] if chains and chains[-1][1] == start else first
+            if chains and chains[-1][1] == start:  # one more link of the last chain
+                first = chains.pop()[0]
             chains.append((first, last + 1))
     for first, stop in reversed(chains):
         formula = f"{formula[:first]}{{{formula[first:stop]}}}{formula[stop:]}"
     return formula
 
 
-def _caret_hint(formula: str) -> str:
-    found = re.search(r"\b(\w+)\s*\^\s*([A-Za-z_]\w*)", formula)
-    if not found:
-        return ""
-    a, b = found.groups()
-    return (
-        f"For fixest's {a}^{b}, write {a}:{b} after the bar, sender({a}):{b} or absorb({a}, {b}). "
-    )
-
-
 def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt]) -> Parsed:
+    """Sort formulaic's terms into the outcome, the regressors and the effects."""
     outcome = getattr(parsed, "lhs", None)
     if not isinstance(outcome, SimpleFormula) or len(outcome) != 1 or not outcome[0].degree:
         raise FormulaError(f"{formula!r} needs one outcome before '~', as in 'y ~ x'.")
@@ -115,7 +114,7 @@ def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt]) -> Parsed
     regressors, effects = [], []
     for number, part in enumerate(parts):
         for term in part:
-            effect = _effect(term, after_bar=number == 1 and term.degree > 0)
+            effect = read_effect(term, after_bar=number == 1 and term.degree > 0)
             if effect:
                 effects.append(effect)
             elif number == 0:
@@ -131,50 +130,6 @@ def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt]) -> Parsed
     return Parsed(Term.of(outcome[0]), terms, structure, doubts)
 
 
-def _effect(term: Any, after_bar: bool) -> EffectTerm | None:
-    expressions = [Expression.of(factor) for factor in term.factors]
-    calls = [each for each in expressions if called(each.tree) in SPELLING]
-    varying_slopes.refuse_among_effects(expressions, after_bar)
-    for each in expressions:
-        _refuse_misplaced(each)
-    if not calls and not after_bar:
-        return None
-    others = [each.column() for each in expressions if each not in calls]
-    by = tuple(name for name in others if name is not None)
-    found = [_read_call(each) for each in calls]
-    named = [each for each in found if each.role != "absorb"]
-    by += tuple(name for each in found for name in each.by)
-    if None in others or len(named) > 1 or (by and named and named[0].role == "dyad"):
-        raise FormulaError(
-            f"{term} is not an effect term. An effect can be crossed only with plain columns, "
-            "as in sender(a):year or absorb(a, b); dyad(a, b) stands alone."
-        )
-    by = tuple(dict.fromkeys(by))
-    return replace(named[0], by=by) if named else EffectTerm("absorb", (), by)
-
-
-def _refuse_misplaced(expression: Expression) -> None:
-    inner = [called(node) for node in ast.walk(expression.tree) if node is not expression.tree]
-    for role in SPELLING.keys() & inner:
-        raise FormulaError(f"In {expression.text}, {SPELLING[role]} must be a term of its own.")
-
-
-def _read_call(expression: Expression) -> EffectTerm:
-    call, role = expression.tree, str(called(expression.tree))
-    assert isinstance(call, ast.Call)
-    names = [
-        node.value if isinstance(node, ast.Constant) else expression.name(node)
-        for node in call.args
-    ]
-    columns = tuple(name for name in names if isinstance(name, str))
-    if call.keywords or not names or not len(columns) == len(names) == ARITY.get(role, len(names)):
-        raise FormulaError(
-            f"{expression.text} is malformed. {_caret_hint(expression.text)}"
-            f"Write {SPELLING[role]}, with the names of columns."
-        )
-    return EffectTerm(role, (), columns) if role == "absorb" else EffectTerm(role, columns)
-
-
 def split_offsets(
     terms: Sequence[Term], context: Mapping[str, Any]
 ) -> tuple[list[Term], list[Term]]:
@@ -184,7 +139,7 @@ def split_offsets(
     regressors: list[Term] = []
     offsets: list[Term] = []
     for term in terms:
-        trees = [each.tree for each in term.factors]
+        trees = [factor.tree for factor in term.factors]
         calls = [node for tree in trees for node in ast.walk(tree) if called(node) == "offset"]
         if calls and (calls != trees or len(calls) > 1):
             raise FormulaError(f"In {term.name}, offset(x) must be a term of its own.")

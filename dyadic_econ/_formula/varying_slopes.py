@@ -19,32 +19,33 @@ from dyadic_econ.errors import FormulaError
 def refuse_among_effects(factors: Sequence[Expression], after_bar: bool) -> None:
     """Refuse square brackets on an effect, inside one, or after the bar."""
     for factor in factors:
-        if (found := _subscript(factor)) is None:
+        if (subscript := _subscript(factor)) is None:
             continue
-        effects = [called(tree) in SPELLING for tree in (found.value, *(f.tree for f in factors))]
-        if after_bar or any(effects) or called(found.value) == "C":
-            raise FormulaError(_refusal(factors, factor, found))
+        trees = [subscript.value, *(other.tree for other in factors)]
+        has_effect = any(called(tree) in SPELLING for tree in trees)
+        if after_bar or has_effect or called(subscript.value) == "C":
+            raise FormulaError(_refusal(factors, factor, subscript))
 
 
 def check_lookups(factors: Sequence[Expression], source: Source) -> Iterator[str]:
     """Judge one column of the data indexed by others. It is a real lookup in y[reverse_row]."""
     for factor in factors:
-        found, columns = factor.tree, source.frame.columns
-        if not isinstance(found, ast.Subscript) or factor.name(found.value) not in columns:
+        subscript, columns = factor.tree, source.frame.columns
+        if not isinstance(subscript, ast.Subscript) or factor.name(subscript.value) not in columns:
             continue
-        if not any(factor.name(node) in columns for node in ast.walk(found.slice)):
+        if not any(factor.name(node) in columns for node in ast.walk(subscript.slice)):
             continue
-        name = factor.name(found.slice)
+        name = factor.name(subscript.slice)
         rows = None if name is None else _rows_named(source.column(name, source.chosen))
         if rows is not None and 2 * rows > len(source.chosen):
             continue
-        table = source.column(factor.name(found.value), source.chosen)
-        if rows == 0 or isinstance(found.slice, ast.List | ast.Tuple) or not is_number(table):
+        table = source.column(factor.name(subscript.value), source.chosen)
+        if rows == 0 or isinstance(subscript.slice, ast.List | ast.Tuple) or not is_number(table):
             lookup = f" To look up rows by their position, use I({factor.text})." if rows else ""
-            raise FormulaError(_refusal(factors, factor, found) + lookup)
+            raise FormulaError(_refusal(factors, factor, subscript) + lookup)
         yield (
             f"{factor.text} looks up rows of the data by their position, and is not fixest's "
-            f"varying slope. {_spelling(factors, factor, found)} If you mean the lookup, use "
+            f"varying slope. {_spelling(factors, factor, subscript)} If you mean the lookup, use "
             f"I({factor.text})."
         )
 
@@ -64,28 +65,29 @@ def _rows_named(key: pd.Series) -> int:
     return len(values) if np.isin(values, np.arange(len(key))).all() else 0
 
 
-def _refusal(factors: Sequence[Expression], factor: Expression, found: ast.Subscript) -> str:
+def _refusal(factors: Sequence[Expression], factor: Expression, subscript: ast.Subscript) -> str:
     return (
         f"{factor.text} is a varying slope, and slopes cannot be absorbed. "
-        f"{_spelling(factors, factor, found)}"
+        f"{_spelling(factors, factor, subscript)}"
     )
 
 
-def _spelling(factors: Sequence[Expression], factor: Expression, found: ast.Subscript) -> str:
-    key = found.slice
+def _spelling(factors: Sequence[Expression], factor: Expression, subscript: ast.Subscript) -> str:
+    """The advice that writes the same slopes with dummies."""
+    key = subscript.slice
     keys = key.elts if isinstance(key, ast.List | ast.Tuple) else [key]
     slopes = [
         factor.code(k) if factor.name(k) or called(k) else f"I({factor.code(k)})" for k in keys
     ]
     groups, effect = [], []
-    for each in factors:
-        tree = found.value if each.tree is found else each.tree
+    for other in factors:
+        tree = subscript.value if other.tree is subscript else other.tree
         role = called(tree) or ""
         arguments = tree.args if isinstance(tree, ast.Call) and role in (*SPELLING, "C") else [tree]
         arguments = arguments[:1] if role == "C" else arguments
-        arguments = [found.value if node is found else node for node in arguments]
+        arguments = [subscript.value if node is subscript else node for node in arguments]
         names = [
-            quoted(str(node.value)) if isinstance(node, ast.Constant) else each.code(node)
+            quoted(str(node.value)) if isinstance(node, ast.Constant) else other.code(node)
             for node in arguments
         ]
         if role in ("node", "versus") and len(names) == 2 and slopes:

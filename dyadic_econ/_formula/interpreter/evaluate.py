@@ -1,4 +1,9 @@
-"""Run one factor's code on the rows, an operation at a time."""
+"""Run one factor's code on the rows, an operation at a time.
+
+The code's syntax tree and its variables' typed columns go in, and the factor's value comes out.
+Python's eval would give only that value. Walking the tree also shows where a comparison met a
+missing value, and lets a statistic such as x.mean() keep the fit's value on new rows.
+"""
 
 import ast
 import operator
@@ -76,7 +81,7 @@ class Evaluation:
     ) -> None:
         self._expression, self._scope, self._index = expression, scope, index
         self._rows = rows = len(index)
-        self._columns = {name: order.with_labels(v, index) for name, v in columns.items()}
+        self._columns = {name: order.with_labels(column, index) for name, column in columns.items()}
         self._learned, self._learn, self._flipped = learned, learn, flipped
         self.by_row = True  # whether every step is known to treat each row on its own
         self.guesses: list[ast.AST] = []  # the comparisons that met a missing value
@@ -116,6 +121,7 @@ class Evaluation:
         return self._is_column(value) and order.is_in_order(value, self._index)
 
     def _as_given(self, node: ast.expr) -> Any:
+        """A node's value, with its rows in whatever order the operation left them."""
         if (name := self._expression.name(node)) is not None:
             return self._columns[name] if name in self._columns else self._scope.find(name)
         match node:
@@ -130,19 +136,19 @@ class Evaluation:
                 _refuse_mixed_comparison(operation, self._expression.text)
                 result = operation.at_its_constants().run(False)
                 return self._decided(node, operation, result, type(op) is ast.NotEq)
-            case ast.Call() if not any(isinstance(each, ast.Starred) for each in node.args):
+            case ast.Call() if not any(isinstance(item, ast.Starred) for item in node.args):
                 return self._call(node)
-            case ast.List(items) if not any(isinstance(each, ast.Starred) for each in items):
-                return [self._visit(each) for each in items]
+            case ast.List(items) if not any(isinstance(item, ast.Starred) for item in items):
+                return [self._visit(item) for item in items]
             case ast.Attribute(owner, attribute):
                 self.by_row = False
                 return self._attribute(self._owner(owner), attribute)
             case ast.Subscript(table, key) if not isinstance(key, ast.Slice | ast.Tuple):
                 self.by_row = False
                 lookup = self._operation(partial(operator.getitem, self._owner(table)), key)
-                found = operations.tidy(lookup.run(False), self._rows)
-                looked_up = lookup.columns and self._is_column(found)
-                return order.with_labels(found, self._index) if looked_up else found
+                entries = operations.tidy(lookup.run(False), self._rows)
+                looked_up = lookup.columns and self._is_column(entries)
+                return order.with_labels(entries, self._index) if looked_up else entries
         return self._python(node)
 
     def _python(self, node: ast.expr) -> Any:
@@ -151,23 +157,27 @@ class Evaluation:
         names = {name: self._scope.find(name) for name in expression.functions}
         for name in expression.variables:
             names[name] = self._columns[name] if name in self._columns else self._scope.find(name)
-        names |= {short: names[name] for short, name in expression.quoted.items()}
+        names |= {placeholder: names[name] for placeholder, name in expression.quoted.items()}
         names["Q"] = names.__getitem__
         result = eval(compile(ast.Expression(node), "<formula>", "eval"), names)
         if isinstance(result, list) and len(result) == self._rows:  # a comprehension
-            read = {expression.name(each) for each in ast.walk(node)}
-            self._note_filled(result, [v for name, v in self._columns.items() if name in read])
+            read = {expression.name(child) for child in ast.walk(node)}
+            self._note_filled(
+                result, [column for name, column in self._columns.items() if name in read]
+            )
         return result
 
     def _note_filled(self, result: Any, columns: list[Any]) -> None:
+        """Record the rows that have a result although one of these columns is missing."""
         gaps = np.any([gaps_in(column) for column in columns], axis=0)
         if gaps.any():
             ordered = order.put_in_order(pd.DataFrame(result), self._index, self._expression.text)
             self.filled |= gaps & ~gaps_in(ordered)
 
     def _is_column(self, value: Any) -> bool:
+        """Whether a value has an entry for each row, and is not one of the caller's tables."""
         tabular = isinstance(value, np.ndarray | pd.Series | pd.DataFrame)
-        constant = any(value is each for each in self._scope.values())
+        constant = any(value is known for known in self._scope.values())
         return tabular and not constant and value.shape[:1] == (self._rows,)
 
     def _operation(self, function: Function, *nodes: ast.expr) -> Operation:
@@ -190,18 +200,22 @@ class Evaluation:
         return value
 
     def _call(self, node: ast.Call) -> Any:
-        key, method = ast.unparse(node), None
+        """Call a function or a method, unless it is a statistic that the fit has learned."""
+        key = ast.unparse(node)
         if key in self._learned and not isinstance(self._learned[key], dict):
             return self._learned[key]
-        arguments = [self._visit(each) for each in node.args]
-        options: dict[Any, Any] = {each.arg: self._visit(each.value) for each in node.keywords}
-        options |= options.pop(None, {})
+        arguments = [self._visit(argument) for argument in node.args]
+        options: dict[Any, Any] = {
+            option.arg: self._visit(option.value) for option in node.keywords
+        }
+        options |= options.pop(None, {})  # those passed with **
+        is_method = False  # of a column, which then becomes the first argument
         if isinstance(node.func, ast.Attribute):
             owner, name = self._owner(node.func.value), node.func.attr
-            if self._is_ordered(owner):
+            if is_method := self._is_ordered(owner):
                 lookup = name in LOOKUPS and isinstance(owner, pd.Series)
-                method, arguments = name, [uncategorised(owner) if lookup else owner, *arguments]
-            function = partial(_call_method, name) if method else getattr(owner, name)
+                arguments = [uncategorised(owner) if lookup else owner, *arguments]
+            function = partial(_call_method, name) if is_method else getattr(owner, name)
         else:
             name = called(node) or ""
             function = self._scope.function(name) if name else self._visit(node.func)
@@ -214,33 +228,50 @@ class Evaluation:
             return self._transform(key, function, arguments, options)
         function = operations.where if function is np.where and len(arguments) == 3 else function
         operation = self._bind(_positional(function, options), [*arguments, *options.values()])
-        own = function in (operations.where, BUILT_IN["I"], BUILT_IN["C"], BUILT_IN["offset"])
-        self.by_row &= own or isinstance(function, np.ufunc) or not (method or operation.columns)
-        floats = isinstance(function, np.ufunc) and function.types[0][-1] in "efd"
-        if floats:  # such as log, which would give a truth value only half precision
+        return self._run_call(node, key, name, function, operation, is_method)
+
+    def _run_call(
+        self,
+        node: ast.Call,
+        key: str,
+        name: str,
+        function: Function,
+        operation: Operation,
+        is_method: bool,
+    ) -> Any:
+        """Run an ordinary call, and note what it did with the rows and with their gaps."""
+        is_ours = function in (operations.where, BUILT_IN["I"], BUILT_IN["C"], BUILT_IN["offset"])
+        is_ufunc = isinstance(function, np.ufunc)
+        is_callers = not is_method and name in self._scope and not is_ufunc
+        self.by_row &= is_ours or is_ufunc or not (is_method or operation.columns)
+        gives_floats = isinstance(function, np.ufunc) and function.types[0][-1] in "efd"
+        if gives_floats:  # such as log, which would give a truth value only half precision
             result = operation.changed(operations.widened).run(check=False)
         else:
             operation = operation.at_its_constants() if name in COMPARING else operation
-            result = operation.run(check=not own and name not in NO_ARITHMETIC)
+            result = operation.run(check=not is_ours and name not in NO_ARITHMETIC)
 
-        callers = not method and name in self._scope and not isinstance(function, np.ufunc)
-        if callers and operation.columns and self._is_column(result):
+        if is_callers and operation.columns and self._is_column(result):
             result = order.settle_numbers(result, self._index, operation.relabelled, key)
         if not operation.columns and not self.by_row:  # such as the mean of a rolling window
             result = operations.tidy(result, self._rows)
         if self._learn and (np.isscalar(result) or isinstance(result, pd.Timestamp)):
             self._learned[key] = result
-        if own or name in FOR_GAPS or not operation.columns or not self._is_column(result):
+
+        # What is left is to see what the call made of a missing value.
+        if is_ours or name in FOR_GAPS or not operation.columns or not self._is_column(result):
             return result
         if name == "astype" and result.ndim == 1 and kind_of(result) == "text":
             return result.mask(operation.gaps())  # pandas 2 turns a gap into the text "nan"
-        if result.ndim == 1 and kind_of(result) == "truth" and not callers and name not in LOOKUPS:
+        is_truth = result.ndim == 1 and kind_of(result) == "truth"
+        if is_truth and not is_callers and name not in LOOKUPS:
             return self._decided(node, operation, result, name in ("ne", "not_equal"))
-        if not floats:
+        if not gives_floats:
             self._note_filled(result, operation.columns)
         return result
 
     def _transform(self, key: str, function: Any, arguments: list[Any], options: Any) -> Any:
+        """Run a transform such as center(x), whose state is kept under its code."""
         learn = key not in self._learned
         if learn and not self._learn:
             raise SavedResultsError(f"This result did not record what {key} learned. Refit it.")
@@ -278,11 +309,22 @@ def _positional(function: Function, keywords: Collection[Any]) -> Function:
 
 def _refuse_mixed_comparison(operation: Operation, text: str) -> None:
     """Text never equals a number, so the term would be false in every row."""
-    sides: list[Any] = [
-        v if isinstance(v, pd.Series) else np.asarray(v) for v in operation.arguments
+    operands: list[Any] = [
+        value if isinstance(value, pd.Series) else np.asarray(value)
+        for value in operation.arguments
     ]
-    sides = [v.cat.categories.to_series() if kind_of(v) == "category" else v for v in sides]
-    kinds = [kind_of(canonical(v) if isinstance(v, pd.Series) else v.ravel()) for v in sides]
-    if "text" in kinds and set(kinds) & set(NUMBERS) and not any(pd.isna(v).all() for v in sides):
-        shown = listing(pd.unique(np.ravel(sides[kinds.index("text")])[:1000]), 3)
+    operands = [
+        value.cat.categories.to_series() if kind_of(value) == "category" else value
+        for value in operands
+    ]
+    kinds = [
+        kind_of(canonical(value) if isinstance(value, pd.Series) else value.ravel())
+        for value in operands
+    ]
+    if (
+        "text" in kinds
+        and set(kinds) & set(NUMBERS)
+        and not any(pd.isna(value).all() for value in operands)
+    ):
+        shown = listing(pd.unique(np.ravel(operands[kinds.index("text")])[:1000]), 3)
         raise DataError(f"{text} compares numbers with text, such as {shown}. Convert one side.")

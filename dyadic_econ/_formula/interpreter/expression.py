@@ -22,6 +22,7 @@ class Expression:
 
     @classmethod
     def of(cls, factor: Any) -> "Expression":
+        """Convert one of formulaic's factors."""
         return cls(factor.expr, factor.eval_method.value == "lookup")
 
     @cached_property
@@ -32,10 +33,11 @@ class Expression:
 
     @cached_property
     def tree(self) -> ast.expr:
+        """The code's syntax tree, with a placeholder for each name in backticks."""
         if self.bare:
             return ast.Name(self.text, ast.Load())
-        short = {name: placeholder for placeholder, name in self.quoted.items()}
-        code = BACKTICKS.sub(lambda match: short[match[1]], self.text)
+        placeholders = {name: placeholder for placeholder, name in self.quoted.items()}
+        code = BACKTICKS.sub(lambda match: placeholders[match[1]], self.text)
         return ast.parse(code.strip(), mode="eval").body
 
     def name(self, node: ast.AST) -> str | None:
@@ -59,46 +61,52 @@ class Expression:
     def column(self) -> str | None:
         """The column of a factor that is x or C(x, ...)."""
         tree = self.tree
-        wrapped = called(tree) == "C" and isinstance(tree, ast.Call) and tree.args
-        return self.name(tree.args[0] if isinstance(tree, ast.Call) and wrapped else tree)
+        if isinstance(tree, ast.Call) and called(tree) == "C" and tree.args:
+            return self.name(tree.args[0])
+        return self.name(tree)
 
     @cached_property
     def _free(self) -> list[ast.AST]:
         """The tree's nodes, less the names that a lambda or a comprehension binds."""
         nodes = list(ast.walk(self.tree))
-        local = {n.arg for n in nodes if isinstance(n, ast.arg)}
-        local |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-        return [n for n in nodes if not (isinstance(n, ast.Name) and n.id in local)]
+        bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+        bound |= {
+            node.id
+            for node in nodes
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+        }
+        return [node for node in nodes if not (isinstance(node, ast.Name) and node.id in bound)]
 
     @cached_property
     def functions(self) -> list[str]:
         """The names that the code calls."""
         free = set(self._free)
-        calls = [n for n in self._free if isinstance(n, ast.Call) and n.func in free]
+        calls = [node for node in self._free if isinstance(node, ast.Call) and node.func in free]
         return list(dict.fromkeys(filter(None, map(called, calls))))
 
     @cached_property
     def variables(self) -> list[str]:
         """The other names that the code reads."""
-        callees = {n.func for n in self._free if isinstance(n, ast.Call) and called(n)}
-        names = (self.name(n) for n in self._free if n not in callees)
+        callees = {node.func for node in self._free if isinstance(node, ast.Call) and called(node)}
+        names = (self.name(node) for node in self._free if node not in callees)
         return list(dict.fromkeys(name for name in names if name is not None))
 
     @cached_property
     def keywords(self) -> set[str | None]:
+        """The keywords in all the code's calls."""
         return {node.arg for node in self._free if isinstance(node, ast.keyword)}
 
     @cached_property
     def tables(self) -> set[str | None]:
         """The names in which the code looks rows up, as gdp is in gdp[a] and in a.map(gdp)."""
-        found = []
+        tables = []
         for node in self._free:
             match node:
                 case ast.Call(ast.Attribute(_, "map" | "isin" | "replace"), [table, *_]):
-                    found.append(table)
+                    tables.append(table)
                 case ast.Subscript(ast.Attribute(table, "loc") | table, ast.Name()):
-                    found.append(table)
-        return {self.name(table) for table in found}
+                    tables.append(table)
+        return {self.name(table) for table in tables}
 
 
 def called(node: ast.AST) -> str | None:

@@ -1,4 +1,9 @@
-"""The value of one factor of a term: columns of numbers, or a category and its coding."""
+"""The value of one factor of a term: columns of numbers, or a category and its coding.
+
+Whatever the factor's code returned goes in, and `Numbers` or `Categories` comes out. Both can say
+which rows are missing, take some rows, and give their columns. If `reduced` is true, they leave out
+the column that a constant makes redundant.
+"""
 
 import inspect
 from collections.abc import Sequence
@@ -34,7 +39,7 @@ class Column(NamedTuple):
 class Numbers:
     """One or more columns of numbers, such as x or a spline's basis."""
 
-    named: dict[str, Floats]
+    named: dict[str, Floats]  # each is (rows,)
     redundant: str | None = None  # the column to leave out, if together they span a constant
 
     @property
@@ -56,6 +61,7 @@ class Numbers:
         return replace(self, named={name: values[rows] for name, values in self.named.items()})
 
     def differs(self, other: "Value", rtol: float = 1e-9) -> Mask:
+        """The rows in which another value of the same factor is not this one, beyond rounding."""
         assert isinstance(other, Numbers)
         pairs = zip(self.named.values(), other.named.values(), strict=True)
         return ~np.all([np.isclose(a, b, rtol, 1e-12, equal_nan=True) for a, b in pairs], axis=0)
@@ -70,7 +76,7 @@ class Numbers:
 class Categories:
     """Each row's position among the levels, or -1 if it is missing."""
 
-    codes: Ints
+    codes: Ints  # (rows,)
     levels: list[Any]
     contrasts: Any = field(default_factory=TreatmentContrasts)  # formulaic's, or patsy's
     spans_intercept: bool = True
@@ -91,6 +97,7 @@ class Categories:
         return replace(self, codes=self.codes[rows])
 
     def differs(self, other: "Value") -> Mask:
+        """The rows in which another value of the same factor has another level."""
         assert isinstance(other, Categories)
         labels = np.array([*range(self.width), -1])[self.codes]
         return (labels != other.among(self.levels).codes) | (self.missing() != other.missing())
@@ -142,6 +149,7 @@ Value = Numbers | Categories
 
 
 def _is_treatment(contrasts: Any) -> bool:
+    """Whether these are patsy's treatment contrasts."""
     return type(contrasts).__name__ == "Treatment" and hasattr(contrasts, "reference")
 
 
@@ -174,7 +182,8 @@ def _code(values: pd.Series) -> Categories:
         array = values.array if kind_of(values) == "category" else pd.Categorical(values)
     except TypeError as error:
         raise DataError(f"A category must be text or numbers: {error}") from error
-    return Categories(np.asarray(array.codes, np.intp), [plain(each) for each in array.categories])
+    levels = [plain(level) for level in array.categories]
+    return Categories(np.asarray(array.codes, np.intp), levels)
 
 
 def as_value(result: Any, text: str, rows: int) -> Value:
@@ -197,7 +206,10 @@ def as_value(result: Any, text: str, rows: int) -> Value:
     def name(key: Any) -> str:
         return (metadata.format if metadata else "{name}[{field}]").format(name=text, field=key)
 
-    named = {name(k): as_floats(_series(v, text, rows), name(k)) for k, v in columns.items()}
+    named = {
+        name(label): as_floats(_series(column, text, rows), name(label))
+        for label, column in columns.items()
+    }
     if not named:
         raise FormulaError(f"{text} gives no columns.")
     return Numbers(

@@ -1,4 +1,7 @@
-"""fixest's i(): a column for each level of a category, perhaps times a number."""
+"""fixest's i(): a column for each level of a category, perhaps times a number.
+
+In i(year, treated, ref=2000), the column of year k is (year == k) * treated, and 2000 has none.
+"""
 
 import ast
 from collections.abc import Sequence
@@ -27,7 +30,7 @@ ARGUMENTS = ("factor_var", "var")  # fixest's names for the first two
 class Indicators(Categories):
     """The dummies of every level but the references, named as in 'year::2003:treated'."""
 
-    times: Floats | None = None
+    times: Floats | None = None  # (rows,): the number that multiplies each dummy
     references: tuple[Any, ...] = ()
     names: tuple[str, ...] = ()  # of the category, and of any number
 
@@ -46,12 +49,12 @@ class Indicators(Categories):
 
     def among(self, levels: Sequence[Any]) -> Categories:
         """A level that is not among these makes its row missing, whatever the number."""
-        out = super().among(levels)
-        assert isinstance(out, Indicators)
-        unseen = (out.codes < 0) & (self.codes >= 0)
+        recoded = super().among(levels)
+        assert isinstance(recoded, Indicators)
+        unseen = (recoded.codes < 0) & (self.codes >= 0)
         if self.times is None or not unseen.any():
-            return out
-        return replace(out, times=np.where(unseen, np.nan, self.times))
+            return recoded
+        return replace(recoded, times=np.where(unseen, np.nan, self.times))
 
     def differs(self, other: Value) -> Mask:
         assert isinstance(other, Indicators)
@@ -60,23 +63,25 @@ class Indicators(Categories):
         return super().differs(other) | ~np.isclose(self.times, other.times, 1e-9, 1e-12, True)
 
     def used(self) -> Categories:
-        out = super().used()
-        assert isinstance(out, Indicators)
-        informative = out.codes if out.times is None else out.codes[out.times != 0]
-        places = find_levels(out.levels, self.references)
-        found = np.isin(places, informative)
-        if found.any():  # it sets the base, and another may be the code of the never treated
-            found = (places >= 0) & np.isin(places, out.codes)
-        if absent := list(compress(self.references, ~found)):
-            present = [out.levels[code] for code in np.unique(informative)]
+        """Leave out the levels that no row has, and refuse a reference that is among those."""
+        kept = super().used()
+        assert isinstance(kept, Indicators)
+        informative = kept.codes if kept.times is None else kept.codes[kept.times != 0]
+        places = find_levels(kept.levels, self.references)
+        usable = np.isin(places, informative)
+        if usable.any():  # it sets the base, and another may be the code of the never treated
+            usable = (places >= 0) & np.isin(places, kept.codes)
+        if absent := list(compress(self.references, ~usable)):
+            levels_seen = [kept.levels[code] for code in np.unique(informative)]
             other = f", with {self.names[-1]} other than zero" if self.names[1:] else ""
             raise FormulaError(
                 f"In {self.text}, no row that is kept has the reference {listing(absent)}{other}. "
-                f"The levels in such rows are {listing(present, 30)}."
+                f"The levels in such rows are {listing(levels_seen, 30)}."
             )
-        return out
+        return kept
 
     def _places(self) -> Ints:
+        """The positions of the references among the levels."""
         return find_levels(self.levels, self.references)
 
     def base(self) -> int | None:
@@ -105,12 +110,12 @@ def indicators(
     *,
     names: tuple[str, ...] = (),
     spelled: tuple[str, ...] = (),
-    **more: Any,
+    **unknown: Any,
 ) -> Indicators:
     """The formula's i(). Evaluation supplies the arguments' names, and their code for hints."""
-    if more:
+    if unknown:
         raise FormulaError(
-            f"i() has no option {listing(more)}. To bin levels or keep some, change the column "
+            f"i() has no option {listing(unknown)}. To bin levels or keep some, change the column "
             "first, as in i(lag.clip(-5, 5), treated, ref=-1)."
         )
     levels, times = categorical(factor_var), None
@@ -127,11 +132,11 @@ def indicators(
         times = as_floats(canonical(pd.Series(var)), names[-1])
     several = np.ndim(ref) or isinstance(ref, set | frozenset)
     references = () if ref is None else tuple(map(plain, ref if several else [ref]))
-    whole = times is None and not references
+    has_every_level = times is None and not references
     return Indicators(
         levels.codes,
         levels.levels,
-        spans_intercept=whole,
+        spans_intercept=has_every_level,
         listed=levels.listed,
         times=times,
         references=references,
@@ -149,13 +154,13 @@ def argument_nodes(call: ast.AST) -> list[ast.expr]:
 
 def argument_names(expression: Expression, call: ast.AST) -> tuple[str, ...]:
     """How a call to i() spells its category and its number; empty for any other code."""
-    out = []
+    names = []
     for node in argument_nodes(call):
         text = expression.name(node) or ast.unparse(node)
         for placeholder, name in reversed(expression.quoted.items()):
             text = text.replace(placeholder, name)
-        out += [] if isinstance(node, ast.Constant) else [text]
-    return tuple(out)
+        names += [] if isinstance(node, ast.Constant) else [text]
+    return tuple(names)
 
 
 def column_name(names: tuple[str, ...], level: Any) -> str:

@@ -15,7 +15,7 @@ SHARED = 3  # a label that this many rows of a small sample have names a group, 
 
 
 def made_up(values: Any, rng: np.random.Generator) -> Any:
-    """Raises TypeError or ValueError for a type whose values cannot be made up."""
+    """Draw values like these. Raises TypeError or ValueError for a type that has no such draw."""
     if isinstance(values, pd.DataFrame):
         return values.apply(made_up, args=(rng,))
     if isinstance(values, np.ndarray):

@@ -1,4 +1,8 @@
-"""Apply one operator or function to columns, so that their types cannot change the answer."""
+"""Apply one operator or function to columns, so that their types cannot change the answer.
+
+A function and its arguments go in, and a typed column comes out. Where integers would overflow, or
+truth values would not add up, the result is the one that floats give.
+"""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -33,12 +37,17 @@ class Operation:
 
     def __init__(self, function: Function, arguments: Sequence[Any], by_row: list[bool]) -> None:
         self.function, self.arguments, self.by_row = function, arguments, by_row
-        self.columns = [value for value, row in zip(arguments, by_row, strict=True) if row]
+        self.columns = [
+            value for value, is_column in zip(arguments, by_row, strict=True) if is_column
+        ]
 
     def changed(self, change: Function) -> "Operation":
         """The same operation on other forms of its columns."""
-        pairs = zip(self.arguments, self.by_row, strict=True)
-        return Operation(self.function, [change(v) if row else v for v, row in pairs], self.by_row)
+        arguments = [
+            change(argument) if is_column else argument
+            for argument, is_column in zip(self.arguments, self.by_row, strict=True)
+        ]
+        return Operation(self.function, arguments, self.by_row)
 
     def relabelled(self, index: pd.Index) -> Any:
         """The result when the columns have these labels."""
@@ -46,11 +55,12 @@ class Operation:
 
     def at_its_constants(self) -> "Operation":
         """The same comparison, in which a single-precision 0.1 counts as the formula's 0.1."""
-        others = [v for v, row in zip(self.arguments, self.by_row, strict=True) if not row]
-        listed = [
-            v if isinstance(v, list | tuple | set | dict | np.ndarray) else [v] for v in others
-        ]
-        constants = [each for values in listed for each in values if isinstance(each, float)]
+        constants: list[float] = []
+        for argument, is_column in zip(self.arguments, self.by_row, strict=True):
+            if not is_column:
+                several = isinstance(argument, list | tuple | set | dict | np.ndarray)
+                values = argument if several else [argument]
+                constants += [value for value in values if isinstance(value, float)]
 
         def change(column: Any) -> Any:
             if not isinstance(column, pd.Series) or kind_of(column) != "float":
@@ -60,9 +70,11 @@ class Operation:
         return self.changed(change) if constants else self
 
     def gaps(self) -> Mask:
+        """The rows in which any of the columns is missing."""
         return np.any([gaps_in(column) for column in self.columns], axis=0)
 
     def plain(self) -> Any:
+        """The result with no checks."""
         result = self.function(*self.arguments)
         return tidy(result, len(self.columns[0])) if self.columns else result
 
@@ -85,24 +97,29 @@ class Operation:
         """Run on some rows, and leave the others missing."""
         if rows.all():
             return self.run(check=False)
-        part = self.changed(lambda v: v[rows])
+        part = self.changed(lambda column: column[rows])
         return _spread(part.run(check=False), rows)
 
     def _checked(self, result: Any) -> Any:
-        """Integers wrap around when they overflow, and NumPy adds True and True to True."""
+        """Run again in floats, and return that result if it differs.
+
+        Integers wrap around when they overflow, and NumPy adds True and True to True.
+        """
         kinds = {kind_of(column) for column in self.columns if np.ndim(column) == 1}
-        exact = _numbers(result) if kinds & {"truth", "integer"} else None
-        if exact is None:
+        as_given = _numbers(result) if kinds & {"truth", "integer"} else None
+        if as_given is None:
             return result
         for widen in (widened, _widened_integers):
             with suppress(Exception):
-                other = self.changed(widen).plain()
-                rough = _numbers(other)
-                if rough is None or np.allclose(exact, rough, rtol=1e-9, atol=0, equal_nan=True):
+                widened_result = self.changed(widen).plain()
+                in_floats = _numbers(widened_result)
+                if in_floats is None or np.allclose(
+                    as_given, in_floats, rtol=1e-9, atol=0, equal_nan=True
+                ):
                     return result
                 # Floats lose the last digits of huge ids, so they count only if integers overflow.
                 huge = any(_largest(column) > EXACT_INTEGERS for column in self.columns)
-                return result if huge and _largest(rough) < INT64 else other
+                return result if huge and _largest(in_floats) < INT64 else widened_result
         return result
 
 
@@ -111,6 +128,7 @@ def _labelled(value: Any) -> bool:
 
 
 def _numbers(value: Any) -> Floats | None:
+    """A result as floats, or None if it is not numbers."""
     if isinstance(value, FactorValues):
         return None
     if isinstance(value, pd.Series):
@@ -156,9 +174,9 @@ def _spread(result: Any, rows: Mask) -> Any:
     if np.ndim(result) == 0:
         return result
     if isinstance(result, np.ndarray) and result.ndim > 1:
-        out = np.full((len(rows), *result.shape[1:]), np.nan)
-        out[rows] = result
-        return out
+        matrix = np.full((len(rows), *result.shape[1:]), np.nan)
+        matrix[rows] = result
+        return matrix
     result = result if _labelled(result) else pd.Series(result)
     if result.ndim == 1 and result.dtype.kind in "biu":
         result = result.convert_dtypes()
@@ -176,8 +194,11 @@ def where(condition: Any, first: Any, second: Any) -> Any:
 
 def logical(function: Function, *operands: Any) -> Any:
     """Apply &, |, ~ or ^, reading columns of zeros and ones as truth values."""
-    columns = [pd.Series(v).reset_index(drop=True) if np.ndim(v) == 1 else None for v in operands]
-    truths = [None if v is None else as_truth(canonical(v)) for v in columns]
+    columns = [
+        pd.Series(value).reset_index(drop=True) if np.ndim(value) == 1 else None
+        for value in operands
+    ]
+    truths = [None if value is None else as_truth(canonical(value)) for value in columns]
     if all(truth is not None for truth in truths):
         return function(*truths)
     if function is operator.xor:

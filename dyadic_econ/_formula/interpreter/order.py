@@ -1,4 +1,8 @@
-"""Keep a formula's columns in the order of the rows, whatever pandas did with them."""
+"""Keep a formula's columns in the order of the rows, whatever pandas did with them.
+
+A column that an operation returned goes in, with the rows' index. It comes out in the order of that
+index, and with its labels.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,11 +22,12 @@ def is_in_order(column: Any, index: pd.Index) -> bool:
 
 
 def with_labels(column: Any, index: pd.Index) -> Any:
-    """Label a column by position."""
-    labelled = isinstance(column, pd.Series | pd.DataFrame) and not column.index.is_(index)
-    if labelled and isinstance(index, pd.RangeIndex) and column.index.equals(index):
+    """Label a pandas column by position. Anything else stays as it is."""
+    if not isinstance(column, pd.Series | pd.DataFrame) or column.index.is_(index):
         return column
-    return column.set_axis(index) if labelled else column
+    if isinstance(index, pd.RangeIndex) and column.index.equals(index):
+        return column
+    return column.set_axis(index)
 
 
 def _is_numbering(labels: pd.Index) -> bool:

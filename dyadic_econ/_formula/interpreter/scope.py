@@ -1,4 +1,8 @@
-"""What the names in a formula stand for: columns, or the caller's functions and constants."""
+"""The objects that a formula may name, other than its columns.
+
+A name goes in. Out comes the caller's function or constant, or else the one that every formula
+knows, such as log, C or i.
+"""
 
 import builtins
 from typing import Any
@@ -43,18 +47,19 @@ class Scope(dict[str, Any]):
 
     @staticmethod
     def is_opaque(value: Any) -> bool:
+        """Whether we cannot tell what an object does with the rows that it is given."""
         return not (np.isscalar(value) or isinstance(value, np.ufunc) or value is np or value is pd)
 
     def function(self, name: str) -> Any:
-        """The same for a name that is called. A loop's i does not hide the formula's i()."""
-        found = self.find(name)
-        return found if callable(found) else BUILT_IN.get(name, found)
+        """Find a name that is called. A loop's variable i does not hide the formula's i()."""
+        value = self.find(name)
+        return value if callable(value) else BUILT_IN.get(name, value)
 
     def find(self, name: str) -> Any:
         """The caller's object of this name, or else the one that every formula knows."""
         if isinstance(value := self.get(name), Lost):
             refuse_lost(value, f"your {name!r}")
-        for known in (self, BUILT_IN, vars(builtins)):
-            if name in known:
-                return known[name]
+        for namespace in (self, BUILT_IN, vars(builtins)):
+            if name in namespace:
+                return namespace[name]
         raise FormulaError(f"The formula needs {name!r}, which is neither a column nor known.")

@@ -1,4 +1,8 @@
-"""Transforms that learn from the data, such as center() and bs(), from formulaic or from patsy."""
+"""Run transforms that learn from the data, such as center() and bs(), from formulaic or patsy.
+
+The transform and a dict for its state go in. Out comes a plain function, which fills the state in
+the fit, and reads it on new rows.
+"""
 
 from typing import Any
 
@@ -48,6 +52,7 @@ def on_finite_rows(operation: Operation) -> tuple[Any, Mask]:
 
 
 def _floats(column: Any) -> Any:
+    """A column of numbers as floats, and anything else as it is."""
     if np.ndim(column) == 1:
         values = uncategorised(pd.Series(column, copy=False))
         if kind_of(values) in NUMBERS:

@@ -1,0 +1,64 @@
+"""Recognise the terms of a formula that are fixed effects.
+
+One of formulaic's terms goes in. An `EffectTerm` comes out for sender(a):year, for absorb(c) or for
+a term after the bar, and None for a regressor.
+"""
+
+import ast
+from dataclasses import replace
+from typing import Any
+
+from dyadic_econ._design.structure import SPELLING, EffectTerm
+from dyadic_econ._formula import misreadings, varying_slopes
+from dyadic_econ._formula.interpreter.expression import Expression, called
+from dyadic_econ.errors import FormulaError
+
+# How many columns each effect takes. absorb() takes any number.
+ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2}
+
+
+def read_effect(term: Any, after_bar: bool) -> EffectTerm | None:
+    factors = [Expression.of(factor) for factor in term.factors]
+    calls = [factor for factor in factors if called(factor.tree) in SPELLING]
+    varying_slopes.refuse_among_effects(factors, after_bar)
+    for factor in factors:
+        _refuse_misplaced(factor)
+    if not calls and not after_bar:
+        return None
+    columns = [factor.column() for factor in factors if factor not in calls]
+    effects = [_read_call(call) for call in calls]
+    node_effects = [effect for effect in effects if effect.role != "absorb"]
+    by = tuple(name for name in columns if name is not None)
+    by += tuple(name for effect in effects for name in effect.by)
+    crosses_dyad = by and node_effects and node_effects[0].role == "dyad"
+    if None in columns or len(node_effects) > 1 or crosses_dyad:
+        raise FormulaError(
+            f"{term} is not an effect term. An effect can be crossed only with plain columns, "
+            "as in sender(a):year or absorb(a, b); dyad(a, b) stands alone."
+        )
+    by = tuple(dict.fromkeys(by))
+    return replace(node_effects[0], by=by) if node_effects else EffectTerm("absorb", (), by)
+
+
+def _refuse_misplaced(expression: Expression) -> None:
+    """Refuse an effect inside other code, as in log(sender(a))."""
+    inner = [called(node) for node in ast.walk(expression.tree) if node is not expression.tree]
+    for role in SPELLING.keys() & inner:
+        raise FormulaError(f"In {expression.text}, {SPELLING[role]} must be a term of its own.")
+
+
+def _read_call(expression: Expression) -> EffectTerm:
+    """Read the role and the columns of a call such as node(a, b)."""
+    call, role = expression.tree, str(called(expression.tree))
+    assert isinstance(call, ast.Call)
+    names = [
+        node.value if isinstance(node, ast.Constant) else expression.name(node)
+        for node in call.args
+    ]
+    columns = tuple(name for name in names if isinstance(name, str))
+    if call.keywords or not names or not len(columns) == len(names) == ARITY.get(role, len(names)):
+        raise FormulaError(
+            f"{expression.text} is malformed. {misreadings.caret_hint(expression.text)}"
+            f"Write {SPELLING[role]}, with the names of columns."
+        )
+    return EffectTerm(role, (), columns) if role == "absorb" else EffectTerm(role, columns)
