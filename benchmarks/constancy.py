@@ -11,6 +11,7 @@ import pandas as pd
 
 import dyadic_econ as de
 from dyadic_econ._distribution.constancy import each_regressor
+from dyadic_econ._inference.inference import inference_of
 
 DRAWS = {20: 90, 40: 60, 100: 9}  # for each grid, by the number of nodes
 GRIDS = {"3": np.linspace(0.25, 0.75, 3), "9": np.linspace(0.1, 0.9, 9), "default": None}
@@ -44,7 +45,7 @@ def one_draw(nodes, grid, seed):
     for kind in COVARIANCES[method]:
         options = {"groups": "group"} if kind == "cluster" else {}
         res = fitted.get_robustcov_results(kind, **options)
-        for term, row, reasons in each_regressor(res, seed, 1000):
+        for term, row, reasons in each_regressor(inference_of(res), seed, 1000):
             for test in ("wald", "sup_t"):
                 if not np.isnan(row[test]):
                     case = [nodes, grid, method, kind, term, test]

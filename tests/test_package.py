@@ -39,7 +39,7 @@ def test_every_folder_has_its_place():
     )
 
 
-@pytest.mark.parametrize("folder", [*LAYERS[:4], *LAYERS[-6:]])
+@pytest.mark.parametrize("folder", LAYERS)
 def test_imports_point_one_way(folder):
     above, found = LAYERS[LAYERS.index(folder) + 1 :], list(imports(f"{folder}/**/*"))
     assert found

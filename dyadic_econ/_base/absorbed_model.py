@@ -1,44 +1,29 @@
-"""The part that ols, logit, probit and ppml share."""
+"""The model class of every likelihood in one index: it turns the arguments of fit into options."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._base.model import WEIGHTS_AND_OFFSET
 from dyadic_econ._base.row_members import RowMembers
-from dyadic_econ._effects.basis import LeastSquares
-from dyadic_econ._index.constraints import restrict
-from dyadic_econ._index.corrections import choice, lags
+from dyadic_econ._estimate.features import Feature
+from dyadic_econ._index.corrections.choice import Correction
+from dyadic_econ._index.estimate import IndexEstimate
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._solver.newton import MAXITER, TOL
-from dyadic_econ._solver.problem import Problem
-from dyadic_econ._util.parallel import check_jobs
+from dyadic_econ._tools import prediction
 from dyadic_econ._util.progress import clock
-from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import UnsupportedError
 
 
 class AbsorbedModel(RowMembers):
     """A likelihood whose effects are absorbed."""
 
-    _results_class: type[AbsorbedResults[Any]] = AbsorbedResults
-    _row_options: ClassVar[tuple[str, ...]] = (
-        "weights",
-        "var_weights",
-        "freq_weights",
-        "sampling_weights",
-        "offset",
-    )
-
-    def _guess(self, problem: Problem, start_params: Any) -> Floats | None:
-        if start_params is None:
-            return None
-        fixed = problem.x @ self._start_vector(start_params)[: problem.x.shape[1]] + problem.offset
-        rest = problem.family.guess(problem.y) - fixed
-        size = np.abs(rest).max() or 1.0
-        effects = LeastSquares(problem.layout, problem.x[:, :0]).fit(rest / size)[1]
-        return fixed + size * problem.layout.spread(effects)
+    _results_class = AbsorbedResults
+    _row_options: ClassVar[tuple[str, ...]] = WEIGHTS_AND_OFFSET
 
     @clock()
     @serial_blas()
@@ -104,20 +89,20 @@ class AbsorbedModel(RowMembers):
         True
         """
         self._check_fit(maxiter, tol, unknown)
-        request, problem = self._request(cov_type, cov_kwds, small_sample), self._problem()
-        choice.check(bias_correction, self._family, self._design, request.name)
-        check_jobs(n_jobs)
-        problem, notes = choice.read_weights(bias_correction, problem, self._design)
-        lagged = lags.read(bias_correction, correction_kwds, self._design)
-        fit = self._solve(problem, self._guess(problem, start_params), tol, maxiter)
-        # A correction may read the weights in its own way, which the model must not remember.
-        as_given = replace(fit.whole, weighting=self._design.weighting)
-        model = self._settled(replace(fit, whole=as_given) if notes else fit)
-        correction = choice.apply(bias_correction, fit, self._design, n_jobs, lagged)
-        correction.notes += notes
-        results = self._results_class(model, fit, correction)
-        results.correction_kwds = correction_kwds and dict(correction_kwds)
-        return results._report(request, use_t)
+        request = self._request(cov_type, cov_kwds, small_sample)
+        if isinstance(correction_kwds, Mapping):
+            correction_kwds = dict(correction_kwds)
+        estimator = replace(
+            self._estimator,
+            tol=tol,
+            maxiter=maxiter,
+            correction=bias_correction,
+            correction_kwds=correction_kwds,
+            true_counts=not request.type.robust,
+            n_jobs=n_jobs,
+        )
+        estimate = estimator.fit(self._design, self._start_vector(start_params))
+        return self._report(estimate, request, use_t)
 
     @clock()
     @serial_blas()
@@ -149,11 +134,34 @@ class AbsorbedModel(RowMembers):
         >>> float(model.fit_constrained("log(distance) = -1").params["log(distance)"])
         -1.0
         """
-        self._require_ordinary("fit_constrained", "offset(x) for a fixed slope")
-        return restrict(self, constraints, **fit_kwds)
+        self._estimator.require(Feature.LEVERAGE, "fit_constrained", "offset(x) for a fixed slope")
+        return self._fit_constrained(constraints, **fit_kwds)
+
+    def _fit_constrained(
+        self,
+        constraints: Any,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        maxiter: int = MAXITER,
+        tol: float = TOL,
+        small_sample: bool = False,
+        bias_correction: str | None = None,
+        **unknown: Any,
+    ) -> Any:
+        self._check_fit(maxiter, tol, unknown)
+        if bias_correction is not None:
+            raise UnsupportedError(
+                "A constrained fit takes no bias correction. Put fixed slopes in offset(), and use "
+                "fit."
+            )
+        request = self._request(cov_type, cov_kwds, small_sample)
+        estimator = replace(self._estimator, tol=tol, maxiter=maxiter)
+        return self._report(estimator.fit_constrained(self._design, constraints), request, use_t)
 
     def predict(self, params: Any, exog: Any = None, *args: Any, **kwargs: Any) -> pd.Series:
         """Predict at these slopes and the effects that are best for them; see the results."""
         local = self._profile(params)
-        given = choice.Correction(None, local.point, extras=local.problem.family.extras)
-        return self._results_class(self, self._estimate(), given).predict(exog, *args, **kwargs)
+        given = Correction(None, local.point, extras=local.problem.family.extras)
+        estimate = IndexEstimate.of(self._estimator, self._design, self._plain_fit(), given)
+        return prediction.predict(estimate, exog, *args, **kwargs)

@@ -1,55 +1,39 @@
-"""Results of the models with absorbed effects."""
+"""The results class of every likelihood in one index. Each member is one call to a tool."""
 
-from functools import cached_property
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from dyadic_econ._base.refittable import M
-from dyadic_econ._design import offsets
-from dyadic_econ._design.schema import NewRows
-from dyadic_econ._effects.projection import rank
-from dyadic_econ._effects.redundancy import normalise
-from dyadic_econ._estimate.notes import (
-    Note,
-    base_notes,
-    convergence_notes,
-    design_notes,
-    omission_notes,
+from dyadic_econ._base.members import of_estimate, of_inference
+from dyadic_econ._base.model import DyadicModel
+from dyadic_econ._base.results import BaseResults
+from dyadic_econ._estimate.features import Feature
+from dyadic_econ._index.peers import statsmodels_family
+from dyadic_econ._inference.inference import Inference, with_covariance
+from dyadic_econ._tools import (
+    comparisons,
+    effects,
+    intervals,
+    measures,
+    prediction,
+    ratios,
+    residuals,
+    score_test,
 )
-from dyadic_econ._index import averages
-from dyadic_econ._index.constraints import Constraints
-from dyadic_econ._index.corrections.choice import Correction
-from dyadic_econ._index.notes import information_notes, sample_notes
-from dyadic_econ._index.predictor import Predictor
-from dyadic_econ._inference.applied import Uncertainty
-from dyadic_econ._inference.request import Request
-from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._solver.families import Gaussian
-from dyadic_econ._solver.fit import Fit
-from dyadic_econ._solver.local import Local
-from dyadic_econ._solver.pruning import KEPT, NO_VARIATION, SEPARATED
-from dyadic_econ._solver.scores import Scores
-from dyadic_econ._tools import comparisons, effects, intervals, ratios
 from dyadic_econ._tools.diagnostics import Influence
 from dyadic_econ._tools.margins import MarginalEffects, marginal_effects
-from dyadic_econ._tools.measures import AbsorbedRows, Measures
-from dyadic_econ._util.messages import check_choice, check_flag, count, warn
+from dyadic_econ._util.messages import check_flag
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import (
-    CovarianceWarning,
-    DataWarning,
-    NotIdentifiedWarning,
-    OptionError,
     UnsupportedError,
 )
 
 
 @saved("absorbed results")
-class AbsorbedResults(Measures[M]):
+class AbsorbedResults(BaseResults):
     """Results of the likelihoods with absorbed effects, such as ``logit`` and ``glm``.
 
     Attributes
@@ -73,67 +57,64 @@ class AbsorbedResults(Measures[M]):
     {'no variation': 910}
     """
 
-    correction_kwds: dict[str, Any] | None = None
+    def _show(self, model: DyadicModel[Any], inference: Inference[Any]) -> None:
+        super()._show(model, inference)
+        estimate = inference.estimate
+        self.k_constr = estimate.k_constr
+        self.params_uncorrected = estimate.params_uncorrected.copy()
+        self.correction_kwds = copy.copy(estimate.estimator.correction_kwds)
 
-    def __init__(
-        self, model: M, fit: Fit, correction: Correction, constraints: Constraints | None = None
-    ) -> None:
-        design = model._design
-        omitted = {model._columns[column]: reason for column, reason in fit.omitted.items()}
-        reasons = {"no variation": NO_VARIATION, "separated": SEPARATED}
-        free = constraints.free(fit.local) if constraints else fit.joint
-        extras = fit.whole.family.extras if correction.extras is None else correction.extras
-        self.k_constr = len(constraints.values) if constraints else 0
-        self.bias_correction, self.params_uncorrected = correction.name, fit.params
-        super().__init__(
-            model,
-            np.r_[correction.point.beta, extras],
-            AbsorbedRows(
-                rows=fit.rows,
-                influence=free.influence(),
-                fit=fit,
-                point=correction.point,
-                constraints=constraints,
-                lagged=correction.lagged,
-            ),
-            effects_rank=rank(fit.problem.layout) - self.k_constr - len(extras),
-            converged=fit.converged and correction.converged,
-            iterations=fit.iterations,
-            dropped=design.dropped_series(
-                {reason: np.flatnonzero(fit.status == code) for reason, code in reasons.items()}
-            ),
-            omitted=omitted,
-            notes=[
-                *convergence_notes(fit.converged, fit.iterations),
-                *sample_notes(design, fit),
-                *design_notes(design),
-                *omission_notes(omitted),
-                *base_notes(design, omitted, fit.status != KEPT),
-                *correction.notes,
-            ],
-        )
-        family = fit.whole.family.take(np.arange(0))
-        if family.dispersed:
-            self.scale = fit.local.dispersion(self.df_resid)
-            self._estimated = family.changed(scale=self.scale)
-        elif family.extra_names:
-            self._estimated = family.changed(extras=extras)
-        inverse = free.inverse_information()
-        self.normalized_cov_params = constraints.spread(inverse) if constraints else inverse
+    k_extra = of_estimate(
+        lambda estimate: len(estimate.extra_names),
+        "The number of parameters beside the slopes and the effects.",
+    )
+    family = of_estimate(
+        lambda estimate: statsmodels_family(estimate.family),
+        "statsmodels' family for this likelihood.",
+    )
 
-    def _keep(self) -> None:
-        super()._keep()
-        _ = self._predictor, self._effects
+    llf = of_estimate(measures.llf)
+    aic = of_estimate(measures.aic)
+    bic = bic_llf = of_estimate(measures.bic)
+    null = of_estimate(measures.null_means)
+    llnull = of_estimate(measures.llnull)
+    llr = of_estimate(measures.llr)
+    llr_pvalue = of_inference(measures.llr_pvalue)
+    prsquared = of_estimate(measures.prsquared)
+    deviance = of_estimate(measures.deviance)
+    null_deviance = of_estimate(measures.null_deviance)
+    pearson_chi2 = of_estimate(measures.pearson_chi2)
 
-    def _warn_on_boundary(self) -> None:
-        """A model with a stable region warns here if the estimate is on its edge."""
+    fittedvalues = mu = of_estimate(residuals.fitted_values)
+    resid = resid_response = of_estimate(residuals.response)
+    resid_pearson = of_estimate(residuals.pearson)
+    resid_deviance = resid_dev = of_estimate(residuals.deviance)
+    resid_working = of_estimate(residuals.working)
+    resid_generalized = of_estimate(residuals.generalized)
+    resid_anscombe = resid_anscombe_scaled = of_estimate(
+        lambda estimate: residuals.anscombe(estimate, estimate.scale),
+        "Residuals transformed to be nearly normal.",
+    )
+    resid_anscombe_unscaled = of_estimate(
+        lambda estimate: residuals.anscombe(estimate, 1.0),
+        "The same, without dividing by the error's standard deviation.",
+    )
 
-    def _model_covariance(self) -> Floats:
-        return self._dispersion * self.normalized_cov_params
+    def llf_scaled(self, scale: float | None = None) -> float:
+        """The log-likelihood, with this error variance if the model has one."""
+        return measures.llf_scaled(self._estimate, scale)
 
-    @cached_property
-    def _predictor(self) -> Predictor:
-        return Predictor.of(self._fit, self._data.point)
+    def info_criteria(self, crit: str, dk_params: int = 0) -> float:
+        """``"aic"``, ``"bic"``, ``"aicc"`` or ``"hqic"``, counting the effects and any more."""
+        return measures.info_criteria(self._estimate, crit, dk_params)
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Cox and Snell's pseudo R-squared (``"cs"``), or McFadden's (``"mcf"``)."""
+        return measures.pseudo_rsquared(self._estimate, kind)
+
+    def pred_table(self, threshold: float = 0.5) -> Floats:
+        """Count the rows kept by their outcome (down the side) and their predicted outcome."""
+        return measures.pred_table(self._estimate, threshold)
 
     def predict(
         self,
@@ -179,78 +160,17 @@ class AbsorbedResults(Measures[M]):
         >>> res.predict(route).notna().tolist()
         [True, False]
         """
-        which = _scale_of(which, linear)
-        new = self._new_rows(exog, transform, offset, exposure, sender, receiver)
-        eta = self._own_index(new) if exog is None else self._predict_index(new)
-        if which == "linear":
-            return eta
-        return pd.Series(self.model._family.mean(eta.to_numpy()), eta.index)
-
-    def _new_rows(
-        self, exog: Any, transform: bool, offset: Any, exposure: Any, sender: Any, receiver: Any
-    ) -> NewRows:
-        """The rows to predict, which by default are those kept."""
-        schema, given = self.model._schema, {"offset": offset, "exposure": exposure}
-        fixed = {name: value for name, value in given.items() if value is not None}
-        if exposure is not None and "exposure" not in self.model._row_options:
-            raise OptionError("Only a model with a log link takes an exposure. Use offset=.")
-        if exog is not None:
-            coding = schema if check_flag("transform", transform) else schema.as_matrix()
-            return coding.encode(exog, fixed, schema.ids_by_column(sender, receiver))
-        if sender is not None or receiver is not None:
-            raise OptionError("sender= and receiver= are the ids of new rows: pass exog too.")
-        design, rows = self._design, self._data.rows
-        total = design.offset[rows]
-        if fixed:
-            if schema.offset_terms or schema.offsets.keys() - fixed.keys():
-                raise OptionError(
-                    "To change one part of the model's offset, pass the rows as exog."
-                )
-            parts = (offsets.read(k, v, design.source, design.rows[rows]) for k, v in fixed.items())
-            total = sum(parts, np.zeros(len(rows)))
-        layout, usable = self._fit.problem.layout, np.ones(len(rows), dtype=bool)
-        return NewRows(self._fit.problem.x, layout, total, usable, self._index)
-
-    def _own_index(self, rows: NewRows) -> pd.Series:
-        moved = rows.offset - self._design.offset[self._data.rows]
-        return pd.Series(self._data.point.eta + moved, rows.index)
-
-    def _predict_index(self, new: NewRows) -> pd.Series:
-        eta = self._predictor.index(new) + new.offset
-        if lost := int(np.isnan(eta[new.usable]).sum()):
-            warn(
-                NotIdentifiedWarning,
-                f"The prediction is NaN for {count(lost, 'row')} that the data do not identify: "
-                "the nodes are in different components, or an omitted regressor has changed.",
-            )
-        finite = new.usable & np.isfinite(eta)
-        if beyond := int((finite & ~self.model._family.allows(eta)).sum()):
-            warn(
-                DataWarning,
-                f"For {count(beyond, 'row')}, the index lies beyond the range in which this link "
-                "gives a possible mean, so the prediction means nothing.",
-            )
-        return pd.Series(np.where(new.usable, eta, np.nan), new.index)
-
-    @cached_property
-    def _effects(self) -> dict[str, pd.DataFrame]:
-        return self._effect_tables({})
-
-    def _effect_values(self) -> Floats:
-        layout = self._fit.problem.layout
-        return normalise(layout, self._data.point.alpha * (layout.counts > 0))
-
-    def _effect_variances(self) -> Floats:
-        """Two rows: each level's variance, and its degrees of freedom."""
-
-        def of_contrasts(contrasts: Floats) -> Uncertainty:
-            return self._uncertainty(averages.of_effects(self._local, contrasts), True)
-
-        return effects.variances(self._fit.problem.layout, of_contrasts)
-
-    def _effect_tables(self, more: dict[str, Floats]) -> dict[str, pd.DataFrame]:
-        columns = {"effect": self._effect_values(), **more}
-        return effects.tables(self.model._schema.effects, self._fit.problem.layout, columns)
+        return prediction.predict(
+            self._estimate,
+            exog,
+            which,
+            transform=transform,
+            offset=offset,
+            exposure=exposure,
+            sender=sender,
+            receiver=receiver,
+            linear=linear,
+        )
 
     def get_effects(self, se: bool = False) -> dict[str, pd.DataFrame]:
         """Return the estimated effects.
@@ -280,27 +200,7 @@ class AbsorbedResults(Measures[M]):
         >>> res.get_effects()["sender"]["effect"].idxmax()
         'ATL'
         """
-        self._warn_on_boundary()
-        if not check_flag("se", se):
-            return {name: frame.copy() for name, frame in self._effects.items()}
-        with serial_blas():
-            variance, df = self._effect_variances()
-        variance[self._applied().lone_levels()] = np.nan
-        self._warn_of_lower_bounds()
-        errors = {"bse": np.sqrt(np.where(variance > 0, variance, np.nan))}
-        out = self._effect_tables({**errors, "df": df} if self.small_sample else errors)
-        for frame in out.values():
-            frame.attrs["note"] = self._data.covariance.averages_note()
-        if lost := sum(int(frame["bse"].isna().sum()) for frame in out.values()):
-            text = f"The standard error is NaN for {count(lost, 'effect')}"
-            why = "not identified, or only by one block of rows, or without a positive variance"
-            warn(NotIdentifiedWarning, f"{text}: {why}.")
-        return out
-
-    def _warn_of_lower_bounds(self) -> None:
-        if self.cov_type in ("twoway", "dyadic", "HAC") and self.model._schema.effects:
-            text = "A shock that a node's rows share cannot be told from its effect, so under"
-            warn(CovarianceWarning, f"{text} {self.cov_type} the effects' errors are lower bounds.")
+        return effects.get_effects(self._inference, se)
 
     def plot_effects(
         self, term: str | None = None, ax: Any = None, alpha: float = 0.05, top: int | None = 40
@@ -372,7 +272,7 @@ class AbsorbedResults(Measures[M]):
         >>> model.fit(bias_correction="analytic").get_margeff(dummy=True).margeff.round(1)
         array([0.2])
         """
-        return marginal_effects(self, at, method, atexog, dummy, count, variables)
+        return marginal_effects(self._inference, at, method, atexog, dummy, count, variables)
 
     def get_prediction(
         self,
@@ -423,37 +323,27 @@ class AbsorbedResults(Measures[M]):
         >>> res.get_prediction(route).summary_frame().columns.tolist()
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        which = _scale_of(which, linear)
-        new = self._new_rows(exog, transform, offset, exposure, sender, receiver)
-        eta = (self._own_index(new) if exog is None else self._predict_index(new)).to_numpy()
-        family = self.model._family if which == "mean" else Gaussian()
-        if check_flag("average", average):
-            shares = intervals.shares_of(self, exog, agg_weights)
-            return intervals.of_average(self, new, eta, family, shares)
-        needed = self.model._linear or weights is not None
-        precision = intervals.precision_of(self, exog, weights) if needed else 1.0
-        return intervals.of_rows(self, new, eta, family, precision, row_labels)
+        return intervals.get_prediction(
+            self._inference,
+            exog,
+            prediction.read_which(which, linear),
+            weights,
+            row_labels,
+            average,
+            agg_weights,
+            transform=transform,
+            offset=offset,
+            exposure=exposure,
+            sender=sender,
+            receiver=receiver,
+        )
 
     def get_distribution(self, exog: Any = None, *, weights: Any = None, **options: Any) -> Any:
         """The outcome's distribution under the model, from SciPy.
 
         ``weights`` is as in ``get_prediction``, and the other options are those of ``predict``.
         """
-        if _scale_of(options.get("which", "mean"), options.get("linear")) != "mean":
-            raise OptionError("A distribution is the outcome's. Leave which= and linear= out.")
-        mean = self.predict(exog, **options).to_numpy()
-        if self._family.binary or self._family.name == "ppml":
-            if weights is not None:
-                raise OptionError(
-                    "This distribution has no variance of its own for weights= to set."
-                )
-            return stats.bernoulli(mean) if self._family.binary else stats.poisson(mean)
-        if not (self.model._linear or hasattr(self.family, "get_distribution")):
-            raise UnsupportedError("statsmodels has no distribution for this family.")
-        precision = intervals.precision_of(self, exog, weights)
-        if self.model._linear:
-            return stats.norm(mean, np.sqrt(self.scale / precision))
-        return self.family.get_distribution(mean, self.scale, precision)
+        return prediction.distribution(self._estimate, exog, weights, **options)
 
     def get_hat_matrix_diag(self, observed: bool = True) -> Floats:
         """Each row's leverage, effects included, under the observed or the expected information."""
@@ -478,8 +368,7 @@ class AbsorbedResults(Measures[M]):
         >>> float(res.get_influence().hat_matrix_diag.sum().round(6))  # the number of parameters
         35.0
         """
-        self.model._require_ordinary("get_influence", "node_influence and influence_function")
-        return Influence(self, check_flag("observed", observed))
+        return Influence(self._estimate, observed, self)
 
     def compare_lr_test(
         self, restricted: Any, large_sample: bool = False
@@ -493,7 +382,7 @@ class AbsorbedResults(Measures[M]):
         """
         if check_flag("large_sample", large_sample):
             raise UnsupportedError("For a robust comparison, use wald_test.")
-        return comparisons.by_likelihood(self, restricted)
+        return comparisons.by_likelihood(self._inference, restricted)
 
     def score_test(
         self,
@@ -520,13 +409,15 @@ class AbsorbedResults(Measures[M]):
         tuple
             The chi-squared statistic, its p-value and its degrees of freedom.
         """
-        self.model._require_ordinary("score_test", "wald_test")
+        self._estimate.require(Feature.LEVERAGE, "score_test")
         if hypothesis != "joint":
             raise UnsupportedError("Only the joint test is offered. Test each column on its own.")
-        chosen = (
-            self.get_robustcov_results(cov_type, **cov_kwds or {})._results if cov_type else self
-        )
-        return comparisons.by_score(chosen, exog_extra, check_flag("observed", observed))
+        inference = self._inference
+        if cov_type:
+            inference = with_covariance(
+                self._estimate, cov_type, inference.asked_t, **cov_kwds or {}
+            )
+        return score_test.score_test(inference, exog_extra, check_flag("observed", observed))
 
     def lr_test(self, r_matrix: Any) -> ratios.LikelihoodRatioTest:
         """Test linear restrictions by the ratio of the likelihood that was maximised.
@@ -548,7 +439,7 @@ class AbsorbedResults(Measures[M]):
         >>> model.fit(bias_correction="trace").lr_test("same_club = 0").pvalue < 0.01
         True
         """
-        return ratios.lr_test(self, r_matrix)
+        return ratios.lr_test(self._inference, r_matrix)
 
     def profile_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The values of each slope that ``lr_test`` does not reject at level ``alpha``.
@@ -560,79 +451,17 @@ class AbsorbedResults(Measures[M]):
         >>> model.fit(bias_correction="trace").profile_conf_int().shape
         (1, 2)
         """
-        return ratios.profile_conf_int(self, alpha)
+        return ratios.profile_conf_int(self._inference, alpha)
 
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         left, right = super()._facts()
+        if np.isfinite(getattr(self, "prsquared", np.nan)):
+            left["LL-Null"] = f"{self.llnull:.7g}"
+            right["Pseudo R-squared"] = f"{self.prsquared:.4f}"
+        if not self._estimate.is_linear and hasattr(self, "deviance"):
+            left["Deviance"] = f"{self.deviance:.7g}"
+        if self._estimate.family.dispersed:
+            right["Scale"] = f"{self._estimate.dispersion:.5g}"
         if self.bias_correction:
             right["Bias Correction"] = self.bias_correction
         return left, right
-
-    def _labelled_params(self) -> pd.Series:
-        plain = self.bias_correction == "jackknife"  # a jackknife of jackknives would take N^2 fits
-        return pd.Series(self.params_uncorrected if plain else self.params, self.model.exog_names)
-
-    def _estimator_options(self) -> dict[str, Any]:
-        if constraints := self._data.constraints:
-            rows = pd.DataFrame(constraints.rows, columns=self.model.exog_names)
-            return {"constraints": (rows, constraints.values)}
-        if not self.bias_correction:
-            return {}
-        options = {"bias_correction": self.bias_correction, "correction_kwds": self.correction_kwds}
-        if self.bias_correction == "logdet" and self._family.name == "ppml":
-            options["cov_type"] = "nonrobust"  # which says that the outcome is a true count
-        return options
-
-    def _refit_options(self) -> dict[str, Any]:
-        if self.k_constr:
-            raise UnsupportedError("This refits without the constraints. Use the unrestricted fit.")
-        options = {} if self.bias_correction == "jackknife" else self._estimator_options()
-        return {**super()._refit_options(), **options}
-
-    def _information_notes(self, request: Request) -> list[Note]:
-        if request.observed or "information" in request.options:
-            return []
-        return information_notes(self._design, self._fit, self._data.constraints, request.name)
-
-    def _around(self, observed: bool) -> Local:
-        """The likelihood around the plain estimate, with the observed or the usual information."""
-        return self._fit.observed if observed else self._fit.joint
-
-    @property
-    def _local(self) -> Local:
-        """The same, with the information that the covariance uses."""
-        return self._around(self._data.covariance.observed)
-
-    def _free(self, observed: bool) -> Local:
-        constraints, local = self._data.constraints, self._around(observed)
-        return constraints.free(local) if constraints else local
-
-    def _scores(self, observed: bool) -> Scores:
-        return self._free(observed).scores()
-
-    def _influence(self, observed: bool) -> Floats:
-        same = self._around(observed) is self._fit.joint
-        return self._data.influence if same else self._free(observed).influence()
-
-    def _mix(self) -> Floats | None:
-        return self._data.constraints.mix if self._data.constraints else None
-
-    def _in_free_slopes(self, jacobian: Floats) -> tuple[Floats, Floats]:
-        """A jacobian and the covariance, for the slopes that no constraint determines."""
-        if not (constraints := self._data.constraints):
-            return jacobian, self.cov_params_default
-        free = np.ix_(constraints.columns, constraints.columns)
-        return constraints.mix.T @ jacobian, self.cov_params_default[free]
-
-    def _uncertainty(
-        self, sensitivity: averages.Sensitivity, diagonal: bool = False
-    ) -> Uncertainty:
-        """The covariance of functions of the slopes and the effects."""
-        parts = sensitivity.projection, *self._in_free_slopes(sensitivity.jacobian)
-        found = self._applied().of_functions(*parts, diagonal, self._dispersion)
-        return found if self.use_t else found._replace(df=found.df + np.inf)
-
-
-def _scale_of(which: str, linear: bool | None) -> str:
-    check_choice("which", which, ("mean", "linear"))
-    return "linear" if linear is not None and check_flag("linear", linear) else which

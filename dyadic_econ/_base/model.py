@@ -1,26 +1,34 @@
-"""What every model shares: one way in from a formula or from arrays."""
+"""What every model shares: one way in from a formula or from arrays, and one way to its results.
+
+A model is a Design, an Estimator with its default options, and a view for statsmodels: the rows and
+columns of a fit, which endog, exog, exog_names, loglike, score and hessian refer to. Fitting writes
+only that view, and no Estimator or tool reads it.
+"""
 
 import copy
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from dyadic_econ._base.intruders import calling_module
-from dyadic_econ._base.unavailable import ExplainsAbsence
+from dyadic_econ._base.unavailable import missing_member, usual_reason
 from dyadic_econ._design.design import Design
+from dyadic_econ._design.schema import Schema
 from dyadic_econ._effects.basis import spans_constant
+from dyadic_econ._estimate.estimate import Estimator
 from dyadic_econ._estimate.labels import in_order
+from dyadic_econ._estimate.notes import announce
 from dyadic_econ._formula import build
 from dyadic_econ._formula.namespace import caller_namespace
-from dyadic_econ._inference.request import Request
+from dyadic_econ._inference.inference import Inference, infer
+from dyadic_econ._inference.request import Request, read_request
 from dyadic_econ._saving.saving import Saveable
-from dyadic_econ._solver.families import Family
-from dyadic_econ._solver.problem import Problem
+from dyadic_econ._tools.remove_data import without_data
 from dyadic_econ._util.messages import (
     check_between,
     check_choice,
@@ -29,13 +37,15 @@ from dyadic_econ._util.messages import (
     listing,
 )
 from dyadic_econ._util.parallel import one_at_a_time
-from dyadic_econ._util.saved import State, require_data, saved
-from dyadic_econ._util.typing import Floats, Ints, Mask
+from dyadic_econ._util.saved import NAMES, State, from_state, require_data, saved, state_of
+from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import OptionError, UnsupportedError
 
-# What statsmodels keeps on a model. It is rebuilt on loading, whatever the version.
-STATSMODELS_STATE = ("data", "endog", "_exog", "k_constant", "_data_attr", "_init_keys")
+# What _restore_state sets, with statsmodels' own. Any other attribute is the user's.
+OWN_ATTRIBUTES = {"_estimator", "_schema", "_names", "_constant", "_stored", "formula"}
+OWN_ATTRIBUTES |= {"data", "endog", "_exog", "k_constant", "_data_attr", "_init_keys"}
 F = TypeVar("F")  # the type of a model's fit
+WEIGHTS_AND_OFFSET = ("weights", "var_weights", "freq_weights", "sampling_weights", "offset")
 OPTIMISERS = (
     "newton",
     "irls",
@@ -65,18 +75,16 @@ class ModelData(Generic[F]):
     generated: Floats | None = None  # regressors that only a fit can make, such as network lags
 
 
-class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
+class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
     """A model on a checked design. After a fit, endog and exog hold the rows and columns kept."""
 
-    _title: str
-    _default_cov: ClassVar[str] = "HC0"
-    _linear = False
-    _is_gravity = False  # whether it is plain PPML
+    _results_class: ClassVar[Any]
+    _shown_options: ClassVar[tuple[str, ...]] = ()  # the estimator's, shown as attributes
     _row_options: ClassVar[tuple[str, ...]] = ()  # keywords that go to the design
     _keep_missing_outcome: ClassVar[bool] = False
     _censors: ClassVar[bool] = False
     _takes_instruments: ClassVar[bool] = False
-    _family: Family
+    _estimator: Any
     _stored: ModelData[F] | None
 
     def __init__(
@@ -167,24 +175,23 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
             cls._takes_instruments,
         )
 
-    @property
-    def _follows_ols(self) -> bool:
-        """Whether to do as statsmodels' OLS does where its GLM differs, as in using Student's t."""
-        return self._linear
-
-    def _prepare(self, design: Design) -> Design:
-        """Check the design for this model, and take the model's own options."""
-        return design
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
+        """Check the design for this model, and put the model's own options in an Estimator."""
+        raise NotImplementedError
 
     @one_at_a_time()
     def _start(self, design: Design, kwargs: dict[str, Any]) -> None:
-        given = design = self._prepare(design, **kwargs)
-        if self._keep_missing_outcome:
-            design = given.observed()
-        self._schema, self.formula = design.schema, design.schema.formula
+        estimator, given = self._prepare(design, **kwargs)
+        design = given.observed() if self._keep_missing_outcome else given
+        self._describe(estimator, design.schema)
         self._stored = ModelData(given, design, np.arange(len(design.y)))
         self._names = list(self._columns)
         self._expose()
+
+    def _describe(self, estimator: Estimator, schema: Schema) -> None:
+        self._estimator, self._schema, self.formula = estimator, schema, schema.formula
+        for name in self._shown_options:
+            setattr(self, name, getattr(estimator, name))
 
     @property
     def _data(self) -> ModelData[F]:
@@ -194,39 +201,22 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
     def _design(self) -> Design:
         return self._data.design
 
-    def _own_options(self) -> dict[str, Any]:
-        """The options that _prepare took."""
-        return {}
-
-    def _on(self, design: Design) -> Self:
-        """The same model on another design."""
-        return self._from_design(replace(design, notes=[]), self._own_options())
-
-    def _without_rows(self, rows: Mask) -> Self:
-        """The same model without some rows of the design that it was given."""
-        design = self._data.given
-        if self._keep_missing_outcome:  # the rows still supply their regressors
-            return self._on(replace(design, y=np.where(rows, np.nan, design.y)))
-        return self._on(design.without(rows, "left out"))
-
     @property
     def _columns(self) -> list[str]:
         """The name of every parameter, before any is omitted."""
-        return self._schema.names
+        return self._estimator.parameter_names(self._schema)
 
-    def _problem(self) -> Problem:
-        d = self._design
-        return Problem(self._family, d.y, d.x, d.layout, d.weights, d.offset, d.traits, d.weighting)
-
-    def _terms(self) -> dict[str, list[str]]:
-        return self._schema.terms
+    def _view_differs(self, rows: Ints, columns: Ints) -> bool:
+        names = [self._columns[column] for column in columns]
+        return names != self._names or not np.array_equal(rows, self._data.kept)
 
     @one_at_a_time()
-    def _adopt(self, rows: Ints, columns: Ints) -> None:
-        """Show statsmodels the rows and columns that the estimates refer to."""
-        names = [self._columns[column] for column in columns]
-        if names != self._names or not np.array_equal(rows, self._data.kept):
-            self._stored, self._names = replace(self._data, kept=rows), names
+    def _adopt(self, rows: Ints, columns: Ints, **changes: Any) -> None:
+        """Show statsmodels these rows and columns. changes holds other fields of ModelData."""
+        differs = self._view_differs(rows, columns) or "generated" in changes
+        self._stored = replace(self._data, kept=rows, **changes)
+        self._names = [self._columns[column] for column in columns]
+        if differs:
             self._expose()
 
     @one_at_a_time()
@@ -237,14 +227,11 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         columns share the model. Any other gets a copy, so that earlier results stay as they are.
         """
         if self._data.fit is None:
-            self._adopt(rows, columns)
-            if converged:
-                self._stored = replace(self._data, fit=fit)
-        model = copy.copy(self)
-        model._adopt(rows, columns)
-        if converged and model._stored is self._stored:
+            self._adopt(rows, columns, fit=fit if converged else None)
+        if converged and not self._view_differs(rows, columns):
             return self
-        model._stored = replace(model._data, fit=fit)
+        model = copy.copy(self)
+        model._adopt(rows, columns, fit=fit)
         return model
 
     def _expose(self) -> None:
@@ -300,44 +287,47 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         return False
 
     def _saved_state(self) -> State:
-        return {name: value for name, value in vars(self).items() if name not in STATSMODELS_STATE}
+        return {
+            "estimator": self._estimator,
+            "schema": self._schema,
+            "names": self._names,
+            "k_constant": self._constant,
+            "data": self._stored,
+            "attributes": self._users_attributes(),
+        }
 
     def _restore_state(self, state: State) -> None:
-        self.__dict__.update(state)
+        self._describe(state["estimator"], state["schema"])
+        self._names, self._constant = state["names"], state["k_constant"]
+        self._stored = state["data"]
+        self.__dict__.update(state["attributes"])
         self._expose()
 
-    def _without_data(self) -> Self:
-        """A copy, so that other results of this model keep their data."""
-        bare = copy.copy(self)
-        bare._stored = None
-        bare._expose()
-        return bare
+    def _users_attributes(self) -> dict[str, Any]:
+        ours = OWN_ATTRIBUTES | set(self._shown_options)
+        return {name: value for name, value in vars(self).items() if name not in ours}
+
+    def _without_data(self, inference: Inference[Any]) -> tuple[Self, Inference[Any]]:
+        """Copies of both, so that other results of this model keep their data."""
+        own = (
+            {} if type(self) in NAMES else self._users_attributes()
+        )  # a subclass may hold anything
+        inference = without_data(inference, {f"model.{name}": value for name, value in own.items()})
+        bare = state_of(self) | {"schema": inference.estimate.schema, "data": None}
+        return from_state(type(self), bare), inference
 
     def _request(self, cov_type: Any, cov_kwds: Any, small_sample: Any) -> Request:
-        sampled = self._design.weighting.sampling is not None
-        default = "HC0" if sampled else self._default_cov
-        request = Request.of(default if cov_type is None else cov_type, cov_kwds, small_sample)
-        if request.name == "weidner-zylkin" and not self._is_gravity:
-            raise UnsupportedError(
-                "cov_type='weidner-zylkin' is only for ppml. Use 'pair'. Except in pairwise "
-                "models, small_sample=True then corrects for leverage."
-            )
-        if sampled and request.name == "nonrobust":
-            raise UnsupportedError(
-                "With sampling_weights the information is not the scores' variance, so "
-                "cov_type='nonrobust' is not valid. Use 'HC0', or a clustered covariance."
-            )
-        if "information" in request.options:
-            self._check_information(request.options["information"])
-        return request
+        return read_request(self._estimator, self._design, cov_type, cov_kwds, small_sample)
 
-    def _check_information(self, kind: str) -> None:
-        if self._takes_instruments:
-            raise UnsupportedError("iv has no likelihood, and so no information to choose.")
-        if kind == "expected" and (self._family.extra_names or self._family.numerical):
-            raise UnsupportedError(
-                "This model has only the observed information. Leave information='expected' out."
-            )
+    def _report(self, estimate: Any, request: Request, use_t: bool | None) -> Any:
+        """End a fit: give its warnings, apply the covariance, and add labels."""
+        model = self._showing(estimate)
+        announce(estimate.notes)
+        return self._results_class(model, infer(estimate, request, use_t))._wrapped()
+
+    def _showing(self, estimate: Any) -> Self:
+        """This model or a copy, whose view has an estimate's rows and columns."""
+        raise NotImplementedError
 
     def _check_fit(self, maxiter: Any, tol: Any, unknown: Mapping[str, Any]) -> None:
         valid = list(inspect.signature(self.fit).parameters)[:-1]
@@ -362,8 +352,10 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
             )
         return vector
 
-    def _start_vector(self, start_params: Any) -> Floats:
+    def _start_vector(self, start_params: Any) -> Floats | None:
         """Read starting values for every column; those of omitted columns may be left out."""
+        if start_params is None:
+            return None
         if isinstance(start_params, pd.Series) and set(start_params.index) <= set(self._columns):
             start_params = start_params.reindex(self._columns, fill_value=0.0).to_numpy()
         if np.size(start_params) == len(self._columns):  # mere starts, so any labels will do
@@ -371,13 +363,15 @@ class DyadicModel(Saveable, ExplainsAbsence, LikelihoodModel, Generic[F]):
         given = pd.Series(self._vector(start_params, "start_params"), self._names)
         return given.reindex(self._columns, fill_value=0.0).to_numpy()
 
-    def _require_ordinary(self, what: str, instead: str) -> None:
-        """Refuse what holds only for a likelihood in the slopes and the effects alone."""
-        if names := self._family.extra_names:
-            raise UnsupportedError(
-                f"{what} does not allow for estimating {listing(names)}. Use {instead}."
-            )
-
     def information(self, params: Any) -> Floats:
         """Minus the Hessian of ``loglike``."""
         return -self.hessian(params)
+
+    def _why_not(self, name: str) -> str:
+        """Why this kind of model lacks a member that some other has."""
+        return usual_reason(name)
+
+    if not TYPE_CHECKING:  # or a type checker would accept any misspelling
+
+        def __getattr__(self, name: str) -> Any:
+            return missing_member(self, name, self._why_not)

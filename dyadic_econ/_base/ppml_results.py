@@ -1,32 +1,22 @@
-"""Results of Poisson pseudo-likelihood."""
+"""The results class of Poisson pseudo-likelihood, which adds the tools of structural gravity."""
 
 from typing import Any
 
 import pandas as pd
 
 from dyadic_econ._base.absorbed_results import AbsorbedResults
-from dyadic_econ._base.refittable import M
-from dyadic_econ._estimate.notes import Note
+from dyadic_econ._estimate.features import Feature
 from dyadic_econ._formula.namespace import caller_namespace
-from dyadic_econ._gravity import general, specification, structural
-from dyadic_econ._gravity.implied import Mixture
+from dyadic_econ._gravity import general, implied, specification, structural
 from dyadic_econ._gravity.welfare import GeneralEquilibrium
 from dyadic_econ._gravity.world import Assumptions
 from dyadic_econ._util.elasticities import explains_elasticities
-from dyadic_econ._util.messages import check_numbers, check_quantiles, warn
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats
-from dyadic_econ.errors import CovarianceWarning, DataWarning, UnsupportedError
 
 
 @saved("ppml results")
-class PPMLResults(AbsorbedResults[M]):
+class PPMLResults(AbsorbedResults):
     """Results of ``ppml``."""
-
-    def _covariance_notes(self, name: str) -> list[Note]:
-        robust = "HC0 or dyadic" if self.model._schema.structure.ends else "HC0"
-        text = f"nonrobust errors hold only for true Poisson counts. For flows, use {robust}."
-        return [Note(text, CovarianceWarning)] if name == "nonrobust" else []
 
     def implied_cdf(self, thresholds: Any, new_data: Any = None) -> pd.Series:
         """The share of flows at or below each threshold, if each were Poisson with its fitted mean.
@@ -48,8 +38,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> res.implied_cdf([0, 365]).is_monotonic_increasing
         True
         """
-        grid = pd.Index(check_numbers("thresholds", thresholds), name="threshold")
-        return pd.Series(map(Mixture(self, new_data).cdf, grid), grid, float, "cdf")
+        return implied.cdf(self._estimate, thresholds, new_data)
 
     def implied_quantile_effect(self, taus: Any, treated: Any, control: Any = None) -> pd.DataFrame:
         """The quantiles of ``implied_cdf`` in two scenarios, and their difference.
@@ -79,23 +68,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> bool(res.implied_quantile_effect([0.9], farther)["estimate"].item() < 0)
         True
         """
-        levels = check_quantiles("taus", taus)
-        first, second = Mixture(self, control), Mixture(self, treated)
-        if first.size != second.size:
-            warn(
-                DataWarning,
-                f"The control has {first.size:,} rows and the treated scenario {second.size:,}, so "
-                "the effect includes a change of sample. Pass the same rows as control=.",
-            )
-        before, after = first.quantiles(levels), second.quantiles(levels)
-        columns = {"control": before, "treated": after, "estimate": after - before}
-        return pd.DataFrame(columns, pd.Index(levels, name="quantile"))
-
-    def _response(self, new_data: Any, equilibrium: bool) -> Floats:
-        """The change in each kept row's log flow, before any scaling to totals."""
-        return structural.direct_change(self._design, self._fit, self.params, new_data)[
-            self._data.rows
-        ]
+        return implied.quantile_effect(self._estimate, taus, treated, control)
 
     def counterfactual(self, new_data: Any, equilibrium: bool = True) -> pd.DataFrame:
         """The flows under other regressors.
@@ -124,7 +97,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> bool(abs(flows["change"].sum()) < 1e-3)
         True
         """
-        return structural.counterfactual(self, new_data, equilibrium)
+        return structural.counterfactual(self._estimate, new_data, equilibrium)
 
     @explains_elasticities
     def equilibrium(
@@ -174,15 +147,11 @@ class PPMLResults(AbsorbedResults[M]):
         >>> ge.nodes.columns[:4].tolist()
         ['welfare', 'real_income', 'price', 'price_index']
         """
-        self._require_plain("equilibrium")
+        self._estimate.require(
+            Feature.NO_SPILLOVERS, "equilibrium", "counterfactual() or impacts()"
+        )
         assumed = Assumptions.of(theta, supply_elasticity, deficits, productivity)
-        return general.from_fit(self, new_data, assumed, baseline, time, period)
-
-    def _require_plain(self, what: str, instead: str = "counterfactual() or impacts()") -> None:
-        if not self.model._is_gravity:
-            raise UnsupportedError(
-                f"{what} is for ppml, and would leave out this model's spillovers. Use {instead}."
-            )
+        return general.from_fit(self._inference, new_data, assumed, baseline, time, period)
 
     def reset_test(self) -> specification.SpecificationTest:
         """Ramsey's RESET: does the square of the fitted index, effects included, add anything?
@@ -202,8 +171,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> de.ppml(formula, de.datasets.load_flights()).fit().reset_test().pvalue < 0.05
         True
         """
-        self._require_plain("reset_test", "it on a fit of de.ppml")
-        return specification.reset(self)
+        return specification.reset(self._inference)
 
     def park_test(self) -> specification.ParkTest:
         """Estimate the power of the mean to which the variance is proportional, and test for 2.
@@ -222,7 +190,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> 1 < de.ppml(formula, de.datasets.load_flights()).fit().park_test().power < 3
         True
         """
-        return specification.park(self)
+        return specification.park(self._estimate)
 
     @explains_elasticities
     def resistances(
@@ -254,8 +222,7 @@ class PPMLResults(AbsorbedResults[M]):
         >>> float(res.resistances(reference="ATL").loc["ATL", "inward"])
         1.0
         """
-        self._warn_on_boundary()
-        return structural.resistances(self, size, elasticity, reference)
+        return structural.resistances(self._estimate, size, elasticity, reference)
 
     def node_regression(
         self, formula: str, nodes: pd.DataFrame, size: Any = None
@@ -287,5 +254,4 @@ class PPMLResults(AbsorbedResults[M]):
         >>> res.node_regression("latitude", airports, size="one")["sender"].params.index.tolist()
         ['Intercept', 'latitude']
         """
-        self._warn_on_boundary()
-        return structural.node_regression(self, formula, nodes, size, caller_namespace(0))
+        return structural.node_regression(self._estimate, formula, nodes, size, caller_namespace(0))

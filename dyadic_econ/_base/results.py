@@ -1,69 +1,42 @@
-"""Results with one coefficient for each regressor: their covariance and their summaries."""
+"""The results class of every model with one coefficient for each regressor.
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
+It holds an Inference, shows its parts under statsmodels' names, and hands each question to a tool.
+"""
+
+import copy
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib.summary2 import summary_params
+from statsmodels.stats.contrast import WaldTestResults
 
-from dyadic_econ._base.refittable import M, Refittable
+from dyadic_econ._base.members import of_inference
+from dyadic_econ._base.model import DyadicModel
+from dyadic_econ._base.unavailable import missing_member, usual_reason
 from dyadic_econ._base.wrapper import DyadicResults
-from dyadic_econ._estimate.notes import (
-    Note,
-    alone_notes,
-    announce,
-    cluster_facts,
-    cluster_notes,
-    covariance_notes,
-    node_facts,
-)
-from dyadic_econ._inference.applied import Applied, degrees_of_freedom
-from dyadic_econ._inference.binding import bind
-from dyadic_econ._inference.leverage import Adjusted
-from dyadic_econ._inference.request import Request
-from dyadic_econ._inference.sandwich import UNCHOSEN, Covariance, Estimate, blank, touched
+from dyadic_econ._inference.inference import Inference, with_covariance
+from dyadic_econ._inference.notes import cluster_facts
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._report.rendering import Summary, Summary2, frame_summary
-from dyadic_econ._report.tables import effect_facts
-from dyadic_econ._solver.scores import Scores
-from dyadic_econ._tools import node_influence as influence
-from dyadic_econ._tools.hypotheses import NEGLIGIBLE_TERM, WaldTests
-from dyadic_econ._tools.percent import percent_effects
+from dyadic_econ._tools import hypotheses, node_influence, percent, row_influence
 from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.messages import (
-    check_between,
-    check_choices,
-    check_count,
     check_flag,
-    listing,
 )
-from dyadic_econ._util.saved import State, saved
-from dyadic_econ._util.typing import Floats, Ints
-from dyadic_econ.errors import CovarianceWarning, UnsupportedError
+from dyadic_econ._util.progress import clock
+from dyadic_econ._util.saved import State
+from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import UnsupportedError
 
-# What statsmodels keeps on results for itself, and what it derives from the covariance.
-STATSMODELS_STATE = ("_cache", "_data_attr", "_data_in_cache", "bse", "tvalues", "pvalues")
 SLIM = {"Dep. Variable", "Model", "Covariance Type", "No. Observations", "Effective Clusters"}
 SLIM |= {"R-squared", "Adj. R-squared", "Pseudo R-squared", "Bias Correction"}
 
 
-@saved("row data")
-@dataclass(frozen=True, kw_only=True)
-class RowData:
-    """All that results hold with a value for each row. A family adds its own fields."""
-
-    rows: Ints  # those of the design that the fit kept
-    influence: Floats
-    covariance: Covariance = UNCHOSEN
-    adjusted: Adjusted | None = None  # the scores, if the covariance uses leverage
-
-
-R = TypeVar("R", bound=RowData)
-
-
-class BaseResults(Refittable[M, R], WaldTests):
+class BaseResults(LikelihoodModelResults):
     """Results from coefficients and per-row influence.
 
     Attributes
@@ -83,62 +56,59 @@ class BaseResults(Refittable[M, R], WaldTests):
         Whether the errors and tests carry the small-sample adjustment.
     """
 
-    bias_correction: str | None = None
+    def __init__(self, model: DyadicModel[Any], inference: Inference[Any]) -> None:
+        self._show(model, inference)
 
-    def __init__(
-        self,
-        model: M,
-        params: Floats,
-        data: R,
-        *,
-        effects_rank: int,
-        converged: bool,
-        iterations: int,
-        dropped: pd.Series,
-        omitted: dict[str, str],
-        notes: list[Note],
-    ) -> None:
-        super().__init__(model, params)
-        self._stored, self._notes, rows = data, notes, data.rows
-        self.nobs = model._design.weighting.take(rows).nobs(len(rows))
-        self.df_resid = self.nobs - len(params) - effects_rank
-        self.df_model = len(params) + effects_rank - model.k_constant
-        self.converged, self.dropped, self.omitted = converged, dropped, omitted
-        self.mle_retvals = {"converged": converged, "iterations": iterations}
-        ends = model._design.ends
-        self._nodes = node_facts(ends.take(rows) if ends else None)
+    def _show(self, model: DyadicModel[Any], inference: Inference[Any]) -> None:
+        """Set the attributes. They are copies, so that editing one changes no other result."""
+        self._inference, estimate = inference, inference.estimate
+        super().__init__(
+            model, estimate.params.copy(), estimate.inverse_information.copy(), estimate.scale
+        )
+        self.nobs, self.df_model, self.df_resid = (
+            estimate.nobs,
+            estimate.df_model,
+            estimate.df_resid,
+        )
+        self.converged, self.bias_correction = estimate.converged, estimate.correction
+        self.mle_retvals = {"converged": estimate.converged, "iterations": estimate.iterations}
+        self.dropped, self.omitted = estimate.dropped.copy(), dict(estimate.omitted)
+        self.cov_type, self.cov_kwds = inference.cov_type, dict(inference.cov_kwds)
+        self.small_sample, self.use_t = inference.small_sample, inference.use_t
+        self.cov_params_default = inference.matrix.copy()
+        self.df_resid_inference = copy.copy(inference.df)
+
+    @property
+    def _estimate(self) -> Any:
+        return self._inference.estimate
+
+    def _wrapped(self) -> DyadicResults:
+        return DyadicResults(self)
 
     def _saved_state(self) -> State:
-        return {name: value for name, value in vars(self).items() if name not in STATSMODELS_STATE}
+        shown = vars(type(self)(self.model, self._inference))
+        others = {name: value for name, value in vars(self).items() if name not in shown}
+        return {"model": self.model, "inference": self._inference, "attributes": others}
 
     def _restore_state(self, state: State) -> None:
-        super().__init__(state["model"], state["params"])
-        self._cache: dict[str, Any] = {}
-        self.__dict__.update(state)
+        self._show(state["model"], state["inference"])
+        self.__dict__.update(state["attributes"])
 
-    @property
-    def _index(self) -> pd.Index:
-        return self._design.source.labels(self._design.rows[self._data.rows])
+    def _why_not(self, name: str) -> str:
+        return usual_reason(name, self.model)
 
-    @property
-    def influence_function(self) -> pd.DataFrame:
-        """Each row's influence on each parameter. Its cross-product is the HC0 covariance.
+    if not TYPE_CHECKING:  # or a type checker would accept any misspelling
 
-        So with ``freq_weights``, a row holds one copy's influence times the root of its count.
-        """
-        observed = self.cov_kwds.get("information") == "observed"
-        index, influence, mix = self._index, self._influence(observed), self._mix()
-        return pd.DataFrame(
-            self._data.covariance.rows.spread(influence if mix is None else influence @ mix.T),
-            index,
-            self.model.exog_names,
-            copy=True,
-        )
+        def __getattr__(self, name: str) -> Any:
+            return missing_member(self, name, self._why_not)
 
-    @cached_property
-    def llf(self) -> float:
-        """The log-likelihood at the estimates."""
-        return self.model.loglike(self.params)
+    bse = of_inference(attrgetter("bse"), "The standard errors of the estimates.")
+    tvalues = of_inference(
+        attrgetter("tvalues"),
+        "Each estimate over its standard error; NaN for a slope that a constraint fixes.",
+    )
+    pvalues = of_inference(attrgetter("pvalues"), "The two-sided p-values of ``tvalues``.")
+    influence_function = of_inference(row_influence.influence_function)
 
     @property
     def effective_clusters(self) -> pd.Series | None:
@@ -154,23 +124,10 @@ class BaseResults(Refittable[M, R], WaldTests):
         >>> bool(res.effective_clusters["log(distance)"] < 100)  # of 305 airports
         True
         """
-        if self.cov_type == "nonrobust":
+        counts = self._inference.effective_clusters()
+        if counts is None:
             return None
-        counts = self._applied().effective_clusters() if self._counts is None else self._counts
-        return pd.Series(counts, self.model.exog_names, name="effective_clusters", copy=True)
-
-    def _labelled_params(self) -> pd.Series:
-        return pd.Series(self.params, self.model.exog_names)
-
-    def _estimator_options(self) -> dict[str, Any]:
-        """The constraints, or the correction with its options, that gave these estimates."""
-        return {}
-
-    def _refit_options(self) -> dict[str, Any]:
-        return {"start_params": self._labelled_params()}
-
-    def _samples(self) -> list[tuple[Ints, set[str]]]:
-        return [(self._data.rows, set(self.omitted))]
+        return pd.Series(counts, self._estimate.names, name="effective_clusters", copy=True)
 
     def plot_influence(
         self, terms: Any = None, top: int = 10, ax: Any = None, n_jobs: int | None = 1
@@ -199,111 +156,125 @@ class BaseResults(Refittable[M, R], WaldTests):
         >>> res = de.ols("weight ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
         >>> figure = res.plot_influence(top=5)
         """
-        if not len(self.params):
-            raise UnsupportedError("The model has no slopes to plot.")
-        errors = pd.Series(self.bse, self.model.exog_names)
-        terms = check_choices("terms", errors.index if terms is None else terms, errors.index)
-        top = check_count("top", top, 1)
-        return influence.plot(self.node_influence(n_jobs)[terms], errors, top, ax)
+        return node_influence.plot(self._inference, terms, top, ax, n_jobs)
 
-    def _keep(self) -> None:
-        hasattr(self, "llf")
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """The covariance of the parameters, or of ``r_matrix @ params``."""
+        return hypotheses.cov_params(self._inference, r_matrix, column, scale, cov_p, other)
 
-    def _scores(self, observed: bool) -> Scores:
-        raise NotImplementedError
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test each linear restriction on its own, as in statsmodels: ``t_test("x = -1")``."""
+        return hypotheses.t_test(self._inference, r_matrix, cov_p, use_t)
 
-    def _influence(self, observed: bool) -> Floats:
-        return self._data.influence
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = True,
+    ) -> Any:
+        """Test linear restrictions jointly, as in statsmodels: ``wald_test("x = 0, z = 0")``."""
+        options = {"use_f": use_f, "df_constraints": df_constraints}
+        return hypotheses.wald_test(self._inference, r_matrix, cov_p, invcov, scalar, **options)
 
-    def _mix(self) -> Floats | None:
-        """Under constraints, the matrix that turns the free slopes into all of them."""
-        return None
-
-    def _applied(self) -> Applied:
-        return self._apply(self._data.covariance, self._data.adjusted)
-
-    def _apply(self, covariance: Covariance, adjusted: Adjusted | None = None) -> Applied:
-        observed = covariance.observed
-        return Applied(covariance, self._scores(observed), self._influence(observed), adjusted)
-
-    def _degrees(self, rows: Floats) -> Floats | None:
-        """A combination has its own effective clusters. Without the data, its terms' fewest."""
-        if not self.small_sample:
-            return None
-        parts = np.abs(rows) * np.nan_to_num(self.bse)
-        terms = parts >= NEGLIGIBLE_TERM * parts.max(axis=1, keepdims=True)
-        df = np.where(terms & (rows != 0), self.df_resid_inference, np.inf).min(axis=1)
-        mixed = np.count_nonzero(rows, axis=1) > 1
-        if mixed.any() and self._stored is not None:
-            mix = self._mix()
-            free = rows[mixed] if mix is None else rows[mixed] @ mix
-            with serial_blas():
-                df[mixed] = degrees_of_freedom(self._applied().effective_clusters(free))
-        return df
-
-    def _model_covariance(self) -> Floats:
-        raise NotImplementedError
-
-    def _covariance_notes(self, name: str) -> list[Note]:
-        return []
-
-    def _information_notes(self, request: Request) -> list[Note]:
-        return []
-
-    def _finish(self, request: Request, use_t: bool | None) -> DyadicResults:
-        free = self._data.influence.shape[1] - getattr(self, "k_extra", 0)
-        covariance = bind(request, self._design, self._data.rows, free, self.df_resid)
-        notes = covariance_notes(covariance, self._covariance_notes(request.name))
-        notes += self._information_notes(request)
-        adjusted, self._counts, self.small_sample = None, None, request.small_sample
-        mix = self._mix()
-        if request.name == "nonrobust":
-            matrix = self._model_covariance()
-            invalid = ~(matrix.diagonal() > 0) & (True if mix is None else mix.any(axis=1))
-            estimate = Estimate(blank(matrix, invalid), invalid, False)
-        else:
-            applied = self._apply(covariance).with_leverage()
-            estimate, adjusted, alone = applied.estimate(), applied.adjusted, applied.alone
-            self._counts = applied.effective_clusters(mix)
-            if mix is not None:
-                estimate, alone = estimate.mixed(mix), touched(mix, alone)
-            notes += cluster_notes(self._counts, self.model.exog_names, request)
-            notes += alone_notes(alone, self.model.exog_names, covariance)
-        if self.df_resid <= 0 and self._needs_residuals(request.name):
-            invalid = np.ones(len(self.params), dtype=bool)
-            estimate = Estimate(np.full((len(invalid),) * 2, np.nan), invalid, False)
-        if estimate.repaired:
-            text = "The covariance was indefinite, and was repaired by clipping its negative"
-            notes.append(Note(f"{text} eigenvalues at zero (psd=True)."))
-        if estimate.invalid.any():
-            names = listing(np.array(self.model.exog_names)[estimate.invalid], 10)
-            text = f"The variance of {names} is not positive, so the standard error is NaN."
-            notes.append(Note(f"{text} There are too few rows or clusters.", CovarianceWarning))
-
-        self._stored = replace(self._data, covariance=covariance, adjusted=adjusted)
-        self._cov_label, self._cov_notes = covariance.label, notes
-        self.cov_type, self.cov_kwds = request.name, dict(covariance.options)
-        self.cov_params_default = estimate.matrix
-        default_t = request.small_sample or (
-            self.model._follows_ols and request.name == "nonrobust"
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available; ``t_test`` takes any such contrast."""
+        raise UnsupportedError(
+            "Write the contrasts for t_test, as in 'g[T.b] = g[T.c], g[T.b] = 0'."
         )
-        self.use_t = default_t if use_t is None else check_flag("use_t", use_t)
-        self._asked_t = use_t
-        if request.small_sample and self._counts is not None:
-            self.df_resid_inference = degrees_of_freedom(self._counts)
-        else:
-            by_cluster = check_flag("df_correction", request.options.get("df_correction", True))
-            clusters = covariance.clusters if by_cluster else None
-            self.df_resid_inference = self.df_resid if clusters is None else clusters - 1
-        announce(notes)
-        return self._wrapped()
 
-    def _needs_residuals(self, cov_type: str) -> bool:
-        return cov_type != "nonrobust" or self.model._linear or getattr(self, "scale", 1) != 1
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool | None = True,
+    ) -> WaldTestResults:
+        """Test each term's columns jointly, as in statsmodels."""
+        return hypotheses.wald_test_terms(
+            self._inference, skip_single, extra_constraints, combine_terms
+        )
+
+    @clock()
+    @serial_blas()
+    def get_robustcov_results(
+        self,
+        cov_type: str = "HC1",
+        use_t: bool | None = None,
+        *,
+        small_sample: bool = False,
+        **cov_kwds: Any,
+    ) -> DyadicResults:
+        """Return the same estimates under another covariance, without refitting.
+
+        Parameters
+        ----------
+        cov_type : str
+            Any that ``fit`` takes.
+        use_t : bool, optional
+            Whether to use the t and F distributions. By default, as was asked for in ``fit``.
+        small_sample : bool
+            As in ``fit``. It does not carry over from there.
+        **cov_kwds
+            The covariance's options.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, de.datasets.load_flights()).fit()
+        >>> res.get_robustcov_results("cluster", groups="origin").cov_type
+        'cluster'
+        """
+        use_t = self._inference.asked_t if use_t is None else use_t
+        inference = with_covariance(
+            self._inference.estimate, cov_type, use_t, small_sample=small_sample, **cov_kwds
+        )
+        return type(self)(self.model, inference)._wrapped()
+
+    def node_influence(self, n_jobs: int | None = 1) -> pd.DataFrame:
+        """The change in each slope if one node's rows were left out.
+
+        The model is fitted again for each node, with the same bias correction. Under the
+        jackknife, the changes are those of the plain estimate.
+
+        Parameters
+        ----------
+        n_jobs : int
+            The number of joblib workers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Nodes by coefficients: the estimate without the node, less the estimate with it. It is
+            NaN, with a warning, where the other nodes do not identify the slope. A bipartite
+            model's index has the side too, and a distribution regression's columns the threshold.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.ols("weight ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> res.node_influence().shape
+        (34, 1)
+        """
+        return node_influence.node_influence(self._inference.estimate, n_jobs)
+
+    def remove_data(self) -> None:
+        """Drop everything with a value per row. Summaries, tests and predictions still work."""
+        self._show(*self.model._without_data(self._inference))
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Wald confidence intervals at level ``1 - alpha``."""
-        return super().conf_int(check_between("alpha", alpha, 0, 1)).reshape(-1, 2)
+        return self._inference.conf_int(alpha)
 
     @explains_elasticities
     def percent_effects(self, theta: float | None = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -334,24 +305,14 @@ class BaseResults(Refittable[M, R], WaldTests):
         >>> de.ppml(world.formula, world.draw(seed=0)).fit().percent_effects().columns.tolist()
         ['percent', 'lower', 'upper']
         """
-        estimates = pd.DataFrame(np.c_[self.params, self.conf_int(alpha)], self.model.exog_names)
-        constant = "Intercept" if "Intercept" in estimates.index or self.model.formula else "const"
-        return percent_effects(getattr(self.model, "_family", None), estimates, constant, theta)
-
-    def _table_facts(self) -> dict[str, Any]:
-        return {
-            **effect_facts(self.model._schema),
-            "cautions": [] if self.converged else ["not converged."],
-            "Covariance": self._cov_label,
-            "Correction": self.bias_correction or "none",
-        }
+        return percent.percent_effects(self._inference, theta, alpha)
 
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         """The two columns at the head of a summary."""
         left = {
             "Dep. Variable": self.model.endog_names,
             "Model": type(self.model).__name__,
-            "Covariance Type": self._cov_label,
+            "Covariance Type": self._inference.label,
             "Converged": str(self.converged),
             "No. Iterations": str(self.mle_retvals["iterations"]),
         }
@@ -361,13 +322,13 @@ class BaseResults(Refittable[M, R], WaldTests):
             "No. Observations": f"{self.nobs:,}",
             "Rows Dropped": f"{len(self.dropped):,}",
             "Df Residuals": f"{self.df_resid:,}",
-            **self._nodes,
-            **cluster_facts(self._counts),
+            **self._estimate.nodes,
+            **cluster_facts(self._inference.counts),
         }
         return left, right
 
     def _note_texts(self) -> list[str]:
-        return [note.text for note in self._notes + self._cov_notes]
+        return [note.text for note in self._inference.all_notes()]
 
     def summary(
         self,
@@ -396,11 +357,13 @@ class BaseResults(Refittable[M, R], WaldTests):
         left, right = self._facts()
         left["Dep. Variable"] = yname or left["Dep. Variable"]
         if check_flag("slim", slim):
-            left, right = ({k: v for k, v in side.items() if k in SLIM} for side in (left, right))
-        sides = [[(f"{name}:", [value]) for name, value in side.items()] for side in (left, right)]
+            left, right = ({k: v for k, v in facts.items() if k in SLIM} for facts in (left, right))
+        columns = [
+            [(f"{name}:", [value]) for name, value in facts.items()] for facts in (left, right)
+        ]
         out = Summary(self._note_texts())
-        title = title or f"{self.model._title} Results"
-        out.add_table_2cols(self, title, *sides, yname=yname, xname=xname)
+        title = title or f"{self._estimate.estimator.title} Results"
+        out.add_table_2cols(self, title, *columns, yname=yname, xname=xname)
         if len(self.params):
             out.add_table_params(self, yname=yname, xname=xname, alpha=alpha, use_t=self.use_t)
         return out
@@ -419,5 +382,5 @@ class BaseResults(Refittable[M, R], WaldTests):
         table = pd.DataFrame()
         if len(self.params):
             table = summary_params(self, xname=xname, alpha=alpha, use_t=self.use_t)
-        title = title or f"{self.model._title} Results"
+        title = title or f"{self._estimate.estimator.title} Results"
         return frame_summary(title, {**left, **right}, table, self._note_texts(), float_format)

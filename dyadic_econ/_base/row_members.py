@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from dyadic_econ._base.model import DyadicModel
-from dyadic_econ._base.unavailable import Unavailable
 from dyadic_econ._effects.projection import rank
+from dyadic_econ._estimate.features import Feature, Unavailable
+from dyadic_econ._index.estimate import IndexEstimate
 from dyadic_econ._index.peers import statsmodels_family
 from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._solver.fit import Fit, fit_absorbed
+from dyadic_econ._solver.families import Family
+from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.local import Local, joint
 from dyadic_econ._solver.newton import profile
 from dyadic_econ._solver.problem import Problem
@@ -22,26 +24,30 @@ from dyadic_econ.errors import ConvergenceWarning, OptionError
 class RowMembers(DyadicModel[Fit]):
     """Every member refers to the rows kept, with the effects at their best for the given slopes."""
 
-    def _estimate(self) -> Fit:
+    def _plain_fit(self) -> Fit:
         """A fit, which settles the rows and columns that the likelihood refers to."""
         if (fit := self._data.fit) is None:
-            fit = self._solve(self._problem())
+            fit = self._estimator.plain_fit(self._design)
             self._settled(fit)
         return fit
 
-    def _solve(self, problem: Problem, *options: Any) -> Fit:
-        return fit_absorbed(problem, *options)
+    def _showing(self, estimate: IndexEstimate) -> Self:
+        fit, weighting = estimate.fit, self._design.weighting
+        if fit.whole.weighting is not weighting:  # a correction has read the weights in its own way
+            fit = replace(fit, whole=replace(fit.whole, weighting=weighting))
+        return self._settled(fit)
+
+    @property
+    def _family(self) -> Family:
+        return self._estimator.family
+
+    @property
+    def _linear(self) -> bool:
+        return Feature.LEAST_SQUARES in self._estimator.supports
 
     def _settled(self, fit: Fit) -> Self:
         extras = np.arange(len(self._schema.names), len(self._columns))
         return self._settle(fit, fit.rows, np.r_[fit.columns, extras], fit.converged)
-
-    @property
-    def _columns(self) -> list[str]:
-        return [*self._schema.names, *self._family.extra_names]
-
-    def _terms(self) -> dict[str, list[str]]:
-        return {**super()._terms(), **{name: [name] for name in self._family.extra_names}}
 
     @property
     def k_extra(self) -> int:
@@ -51,7 +57,7 @@ class RowMembers(DyadicModel[Fit]):
     @serial_blas()
     def _profile(self, params: Any) -> Local:
         """The likelihood at these slopes and the effects that are best for them."""
-        local, params = self._estimate().local, self._vector(params)
+        local, params = self._plain_fit().local, self._vector(params)
         self._check_positive(params[len(local.point.beta) :])
         outcome = profile(local, params)
         if not outcome.converged:
@@ -138,12 +144,12 @@ class RowMembers(DyadicModel[Fit]):
     @property
     def nobs(self) -> int:
         """The number of rows kept."""
-        return self._estimate().problem.nobs
+        return self._plain_fit().problem.nobs
 
     @property
     def rank(self) -> int:
         """The number of parameters, effects included."""
-        fit = self._estimate()
+        fit = self._plain_fit()
         return len(fit.columns) + rank(fit.problem.layout)
 
     @property

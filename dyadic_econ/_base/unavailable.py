@@ -3,9 +3,11 @@
 Each raises an error that is also an AttributeError, so that hasattr still answers.
 """
 
-from typing import TYPE_CHECKING, Any, NoReturn
+from collections.abc import Callable
+from typing import Any
 
-from dyadic_econ.errors import DyadicError, UnsupportedError
+from dyadic_econ._estimate.features import Unavailable
+from dyadic_econ.errors import DyadicError
 
 REASONS = {
     "condition_number eigenvals im_ratio wexog_singular_values pinv_wexog wexog wendog whiten": (
@@ -75,36 +77,26 @@ resid_working scale score_factor score_obs score_test t_test_pairwise var_weight
 """
 
 
-class Unavailable(UnsupportedError, AttributeError):
-    """A member that statsmodels has, and this model or result does not."""
+def missing_member(owner: Any, name: str, why_not: Callable[[str], str]) -> Any:
+    """The body of __getattr__: say why one of statsmodels' members is missing."""
+    if hasattr(type(owner), name):  # a property has refused, and its own words must stand
+        return object.__getattribute__(owner, name)
+    if name in REASON or name in ONLY or name in OFFERED.split():
+        why = REASON.get(name) or why_not(name)
+        raise Unavailable(f"{type(owner).__name__} has no {name}: {why}.")
+    raise AttributeError(
+        f"{type(owner).__name__!r} object has no attribute {name!r}", name=name, obj=owner
+    )
 
 
-class ExplainsAbsence:
-    """Say why one of statsmodels' members is missing, instead of only that it is."""
-
-    def _why_not(self, name: str) -> str:
-        """The reason for this kind of model, if the member exists for some other."""
-        if name in ONLY:
-            return f"it is only for the results of {ONLY[name]}"
-        if (model := getattr(self, "model", None)) is None:
-            return "where this model offers it, it belongs to the results of fit"
-        try:
-            getattr(model, name)
-        except DyadicError as error:  # so that nobody is sent there only to be refused
-            return f"nor has its model. {str(error).removesuffix('.')}"
-        return f"it belongs to the model. Use res.model.{name}"
-
-    def _explain(self, name: str) -> NoReturn:
-        if name in REASON or name in ONLY or name in OFFERED.split():
-            why = REASON.get(name) or self._why_not(name)
-            raise Unavailable(f"{type(self).__name__} has no {name}: {why}.")
-        raise AttributeError(
-            f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self
-        )
-
-    if not TYPE_CHECKING:  # or a type checker would accept any misspelling
-
-        def __getattr__(self, name: str) -> Any:
-            if hasattr(type(self), name):  # a property has refused, and its own words must stand
-                return object.__getattribute__(self, name)
-            self._explain(name)
+def usual_reason(name: str, model: Any = None) -> str:
+    """Where else to find a member. Results pass their model."""
+    if name in ONLY:
+        return f"it is only for the results of {ONLY[name]}"
+    if model is None:
+        return "where this model offers it, it belongs to the results of fit"
+    try:
+        getattr(model, name)
+    except DyadicError as error:  # so that nobody is sent there only to be refused
+        return f"nor has its model. {str(error).removesuffix('.')}"
+    return f"it belongs to the model. Use res.model.{name}"

@@ -7,14 +7,14 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
-from dyadic_econ._report.maketables import MakeTables
+from dyadic_econ._report import maketables
 from dyadic_econ._saving.files import replacing
 from dyadic_econ._saving.saving import Saveable, load
 from dyadic_econ._util.saved import State, saved
 
 
 @saved("labelled results")
-class DyadicResults(Saveable, MakeTables, LikelihoodResultsWrapper):
+class DyadicResults(Saveable, LikelihoodResultsWrapper):
     """Puts pandas labels on a results object."""
 
     _wrap_attrs: ClassVar[dict[str, str]] = {
@@ -60,6 +60,15 @@ class DyadicResults(Saveable, MakeTables, LikelihoodResultsWrapper):
         self._results.__dict__ = vars(written._results)
 
     load = staticmethod(load)
+
+    # What the maketables package reads, under the names that it defines.
+    __maketables_coef_table__ = property(maketables.coefficients)
+    __maketables_depvar__ = property(maketables.outcome)
+    __maketables_fixef_string__ = property(maketables.effects)
+    __maketables_vcov_info__ = property(maketables.covariance)
+    __maketables_default_stat_keys__ = property(maketables.default_statistics)
+    __maketables_stat_labels__ = property(maketables.statistic_labels)
+    __maketables_stat__ = maketables.statistic
 
     def __copy__(self) -> Self:
         return type(self)(copy.copy(self._results))  # so that remove_data leaves the other whole

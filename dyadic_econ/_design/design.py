@@ -101,11 +101,6 @@ class Design:
             raise DataError("No rows are left: the outcome is missing in every one.")
         return self.without(absent, "missing") if absent.any() else self
 
-    def notice(self, category: type[DyadicWarning], message: str) -> None:
-        """Warn now, and say it again in the summary."""
-        warn(category, message)
-        self.notes.append(message)
-
     @one_at_a_time()
     def dropped_series(self, more: Mapping[str, Ints]) -> pd.Series:
         """The reason for each dropped row, in the input's order.

@@ -8,23 +8,20 @@ over many thresholds cannot be estimated from a few clusters. benchmarks/constan
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from dyadic_econ._design.design import Design
+from dyadic_econ._distribution.inference import PathInference
 from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._inference.joint import generator, largest_t
 from dyadic_econ._inference.sandwich import Covariance
 from dyadic_econ._util.messages import listing, warn
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import CovarianceWarning
-
-if TYPE_CHECKING:
-    from dyadic_econ._distribution.results import DistributionResults
-
 
 COLUMNS = ["sup_t", "sup_t_pvalue", "wald", "wald_pvalue", "df"]
 ROUNDING = 1e-10  # an eigenvalue or a variance this small, on a scale of one, is zero
@@ -64,10 +61,10 @@ FEW_CLUSTERS = (
 )
 
 
-def constancy_table(results: "DistributionResults", seed: Any, reps: int) -> pd.DataFrame:
+def constancy_table(inference: PathInference, seed: Any, reps: int) -> pd.DataFrame:
     """Both tests for each regressor, with a warning where one does not hold its size."""
     table, doubted = {}, defaultdict(list)
-    for term, row, reasons in each_regressor(results, seed, reps):
+    for term, row, reasons in each_regressor(inference, seed, reps):
         for test, reason in reasons.items():
             doubted[test, reason].append(term)
         # The Wald test fails badly where it fails, and sup_t only mildly.
@@ -79,23 +76,26 @@ def constancy_table(results: "DistributionResults", seed: Any, reps: int) -> pd.
 
 
 def each_regressor(
-    results: "DistributionResults", seed: Any, reps: int
+    inference: PathInference, seed: Any, reps: int
 ) -> Iterator[tuple[str, dict[str, float], dict[str, str]]]:
     """Yield each regressor's name, its statistics, and why a test of it cannot be trusted."""
-    rng, terms, design = generator(seed), results._terms(None), results._design
+    estimate = inference.estimate
+    rng, terms, design = generator(seed), inference.terms(), estimate.design
     net, order = _net_regressors(design), np.argsort(design.y, kind="stable")
-    rows_up_to = np.searchsorted(design.y[order], results.model.thresholds, side="right")
+    rows_up_to = np.searchsorted(design.y[order], estimate.thresholds, side="right")
     start = rng.bit_generator.state
-    for term, x in zip(terms, net.T, strict=True):
+    for column, (term, x) in enumerate(zip(terms, net.T, strict=True)):
         rng.bit_generator.state = start  # the same draws, wherever the term stands in the formula
-        valid = (results.bse if results._data.adjusted else results.params)[term].notna().to_numpy()
-        df = results._df[term].to_numpy()[valid].min(initial=np.inf)
-        psi, path = results._stacked([term])[:, valid], results.params[term].to_numpy()[valid]
-        matrix = results._data.covariance.estimate(psi[:, 1:] - psi[:, :1]).matrix
+        valid = ~np.isnan(
+            (inference.bse if inference.adjusted_scores else estimate.params)[:, column]
+        )
+        df = inference.degrees[valid, column].min(initial=np.inf)
+        psi, path = inference.stacked([term])[:, valid], estimate.params[valid, column]
+        matrix = inference.covariance.estimate(psi[:, 1:] - psi[:, :1]).matrix
         row = _statistics(path[1:] - path[:1], matrix, reps, rng, df)
         reasons = {}
         if row["df"]:
-            clusters = covariance_df(results._data.covariance, x)
+            clusters = covariance_df(inference.covariance, x)
             reasons = _reasons(row, x[order], rows_up_to[valid], clusters, df)
         elif len(path) > 1:
             reasons = {"sup_t": NO_VARIANCE, "wald": NO_VARIANCE}

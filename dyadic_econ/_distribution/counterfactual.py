@@ -1,11 +1,17 @@
-"""Counterfactual distributions, quantiles and average effects."""
+"""Counterfactual distributions, quantiles and average effects.
 
-from typing import TYPE_CHECKING, Any
+In go a PathInference and two scenarios. At each threshold t, a scenario's distribution is the mean
+over the rows of link(x @ beta(t) + effects(t)). Its quantiles and its mean follow by inversion and
+integration (docs/methods/distribution.md).
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dyadic_econ._distribution.band import Band
+from dyadic_econ._distribution.inference import PathInference
 from dyadic_econ._distribution.sweep import Sweep
 from dyadic_econ._inference.joint import critical_value, pointwise_critical_value
 from dyadic_econ._saving.saving import Saveable
@@ -26,11 +32,8 @@ from dyadic_econ.errors import (
     CovarianceWarning,
     NotIdentifiedWarning,
     OptionError,
+    UnsupportedError,
 )
-
-if TYPE_CHECKING:
-    from dyadic_econ._distribution.results import DistributionResults
-
 
 SCENARIOS = ("control", "treated")
 # The share at or below numpy's quantile can be short of its level by anything less than a row.
@@ -55,31 +58,34 @@ class Counterfactual(Saveable):
     True
     """
 
-    def __init__(self, results: "DistributionResults", treated: Any, control: Any) -> None:
-        design, covariance = results._design, results._data.covariance
+    def __init__(self, inference: PathInference, treated: Any, control: Any) -> None:
+        estimate = inference.estimate
+        if estimate.method == "pairwise":
+            raise UnsupportedError(
+                "A counterfactual needs the effects, which method='pairwise' does not estimate. "
+                "Fit with method='corrected'."
+            )
+        design, covariance = estimate.design, inference.covariance
         shifts = [design.shift(control, "control"), design.shift(treated, "treated")]
-        self._thresholds = thresholds = results.model.thresholds
-        self._outcome, self._method, self._least = (
-            design.schema.outcome,
-            results.method,
-            design.y.min(),
-        )
+        self._thresholds = thresholds = estimate.thresholds
+        self._outcome, self._method = design.schema.outcome, estimate.method
+        self._least = design.y.min()
         n, size = len(design.y), len(thresholds)
         require_memory("The counterfactual", 8.0 * n * size, "Use fewer thresholds.")
         self._value, self._bse = np.full((2, 2, size), np.nan)
         own, through = np.zeros((2, n, 2, size))
         # The degrees of freedom of each scenario, and then of their difference.
-        self._df, each_applied = np.full((3, size), np.inf), results._each_applied()
+        self._df, each_applied = np.full((3, size), np.inf), inference.each_applied()
         changed = np.array([shift.any(axis=0) for shift in shifts]).reshape(2, -1)
         self._nobs: float = n
         self._unchanged: Mask = np.asarray(~changed.any(axis=1))
         ordered = np.sort(design.y)
         self._below = np.searchsorted(ordered, thresholds, side="left") / n
         self._at_or_below = np.searchsorted(ordered, thresholds, side="right") / n
-        sweep, reasons = Sweep(results.model._problem()), set()
+        sweep, reasons = Sweep(estimate.problem), set()
 
         for t in track(range(size), "Counterfactual", size):
-            level, share = results._data.levels[t], self._at_or_below[t]
+            level, share = estimate.data.levels[t], self._at_or_below[t]
             if level.failure:
                 if share in (0, 1):
                     self._value[:, t], self._bse[:, t] = share, 0.0
@@ -87,7 +93,7 @@ class Counterfactual(Saveable):
                     self._value[self._unchanged, t] = share
                     reasons.add(level.failure)
                 continue
-            correct = results.method == "corrected"
+            correct = estimate.method == "corrected"
             found = sweep.shares(thresholds[t], level, shifts, correct, covariance.observed)
             projection, jacobian = found.sensitivity.projection, found.sensitivity.jacobian
             _, applied = next(each_applied)
@@ -97,10 +103,10 @@ class Counterfactual(Saveable):
             jacobian = jacobian * (
                 np.abs(through[:, :, t]).max(axis=0) > 1e-7 * np.abs(own[:, :, t]).max(axis=0)
             )
-            slopes = results._matrices[t][np.ix_(level.columns, level.columns)]
+            slopes = inference.matrix[t][np.ix_(level.columns, level.columns)]
             variance, df = applied.of_functions(projection @ BOTH, jacobian @ BOTH, slopes, True)
             variance = variance[:2]
-            self._df[:, t] = df if results.use_t else np.inf
+            self._df[:, t] = df if inference.use_t else np.inf
             lost = found.unsettled
             self._value[~lost, t] = found.value[~lost]
             self._bse[~lost, t] = np.sqrt(variance[~lost])
@@ -151,9 +157,11 @@ class Counterfactual(Saveable):
         """For each step between these thresholds, whether an outcome lies strictly inside it."""
         return self._below[known[1:]] > self._at_or_below[known[:-1]]
 
-    def _band(self, frame: pd.DataFrame, value: float, alpha: float, ylabel: str) -> Band:
+    def _band(
+        self, frame: pd.DataFrame, value: float, alpha: float, ylabel: str, *notes: str
+    ) -> Band:
         xlabel = "Quantile" if frame.index.names[-1] == "quantile" else self._outcome
-        return Band(frame, value, alpha, self._method, xlabel, ylabel, list(self._notes))
+        return Band(frame, value, alpha, self._method, xlabel, ylabel, [*self._notes, *notes])
 
     def distribution(
         self, alpha: float = 0.05, reps: int = 10_000, seed: Any = 0, scenarios: Any = SCENARIOS
@@ -229,14 +237,14 @@ class Counterfactual(Saveable):
     def _flagged(self, frame: pd.DataFrame, band: Band, ylabel: str) -> Band:
         beyond = frame.index.get_level_values("quantile")[frame["beyond_grid"]].unique()
         frame = frame if len(beyond) else frame.drop(columns="beyond_grid")
-        out = self._band(frame, band.critical_value, band.alpha, ylabel)
+        notes = []
         if len(beyond):
-            out._notes.append(
+            notes.append(
                 f"At the quantiles {listing(beyond.round(6))}, the estimate or its band lies "
                 "beyond the grid of thresholds, and is cut off at its end. Widen the grid."
             )
-            warn(BeyondGridWarning, out._notes[-1])
-        return out
+            warn(BeyondGridWarning, notes[-1])
+        return self._band(frame, band.critical_value, band.alpha, ylabel, *notes)
 
     def quantiles(
         self,

@@ -3,21 +3,23 @@
 from dyadic_econ._base.absorbed_model import AbsorbedModel
 from dyadic_econ._design.checks import check_binary, check_varies
 from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._index.estimator import IndexEstimator
 from dyadic_econ._solver.families import Logit, Probit
 from dyadic_econ._util.saved import saved
 
+LOGIT = IndexEstimator(title="Dyadic Logit", family=Logit())
+PROBIT = IndexEstimator(title="Dyadic Probit", family=Probit())
 
-class BinaryModel(AbsorbedModel):
-    _default_cov = "nonrobust"
 
-    def _prepare(self, design: Design) -> Design:
-        check_binary(design, shares=True)
-        check_varies(design)
-        return design
+def _checked(design: Design) -> Design:
+    check_binary(design, shares=True)
+    check_varies(design)
+    return design
 
 
 @saved("logit model")
-class DyadicLogit(BinaryModel):
+class DyadicLogit(AbsorbedModel):
     """Logit with absorbed effects. ``de.logit`` calls its ``from_formula``.
 
     The parameters are those of `DyadicOLS`. The outcome is 0 or 1, a tie (0.5) in a contest, or a
@@ -41,12 +43,12 @@ class DyadicLogit(BinaryModel):
     True
     """
 
-    _title = "Dyadic Logit"
-    _family = Logit()
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
+        return LOGIT, _checked(design)
 
 
 @saved("probit model")
-class DyadicProbit(BinaryModel):
+class DyadicProbit(AbsorbedModel):
     """Probit with absorbed effects. ``de.probit`` calls its ``from_formula``.
 
     The parameters and outcomes are those of `DyadicLogit`.
@@ -73,5 +75,5 @@ class DyadicProbit(BinaryModel):
     ['same_club']
     """
 
-    _title = "Dyadic Probit"
-    _family = Probit()
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
+        return PROBIT, _checked(design)

@@ -16,7 +16,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.optimize import minimize
 
-from dyadic_econ._base.unavailable import Unavailable
+from dyadic_econ._estimate.features import Unavailable
 from dyadic_econ._solver import families
 from dyadic_econ._solver.families import ExtraDerivatives, RowLikelihood
 from dyadic_econ._solver.weighting import Weighting

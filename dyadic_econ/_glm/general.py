@@ -11,15 +11,19 @@ from statsmodels.genmod import families
 
 from dyadic_econ._base.absorbed_model import AbsorbedModel
 from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._base.model import WEIGHTS_AND_OFFSET
 from dyadic_econ._base.ols_results import OLSResults
 from dyadic_econ._design import checks
 from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.estimate import Estimator
 from dyadic_econ._glm.custom import Custom, Family
-from dyadic_econ._glm.quasi import Quasi, Threshold, family_for, has_peaks
+from dyadic_econ._glm.quasi import Quasi, Threshold, family_for
 from dyadic_econ._glm.recognition import checked, is_log
+from dyadic_econ._index.estimator import IndexEstimator
+from dyadic_econ._index.notes import has_peaks
 from dyadic_econ._solver.families import Gaussian
 from dyadic_econ._solver.fit import Fit, fit_absorbed
-from dyadic_econ._solver.newton import MAXITER, TOL, starting_point
+from dyadic_econ._solver.newton import MAXITER, starting_point
 from dyadic_econ._solver.problem import Problem
 from dyadic_econ._util.grouping import is_nested
 from dyadic_econ._util.saved import saved
@@ -28,6 +32,34 @@ from dyadic_econ.errors import DataWarning, EstimationError, OptionError
 
 START_SHARES = 0.001, 0.05, 1.0  # the average outcome's share in each further start
 FEW_PERIODS = 20  # with fewer rows to a pair, a bias of order one over that number is not small
+
+
+@saved("glm estimator")
+class GLMEstimator(IndexEstimator):
+    """Any family. Its likelihood may have several peaks, or none."""
+
+    takes_exposure = True
+
+    @property
+    def follows_ols(self) -> bool:
+        return False
+
+    def solve(self, problem: Problem, guess: Floats | None = None) -> Fit:
+        family = problem.family
+        if isinstance(family, Custom):
+            eta = starting_point(problem, problem.squares(), guess).eta
+            problem = replace(problem, family=family.started(problem.y, eta))
+        fit = super().solve(problem, guess)
+        stalled = not fit.converged and self.maxiter >= MAXITER
+        if stalled and isinstance(family, Quasi) and not family.covers(problem.y):
+            raise EstimationError(
+                f"The {family.name} estimate does not seem to exist. The likelihood can rise for "
+                "ever as the means of the zeros fall, even where PPML has an estimate. Use "
+                "de.ppml, a Tweedie family with a power below two, or the positive flows alone."
+            )
+        if fit.converged and has_peaks(fit):
+            return _highest(problem, fit, self.tol, self.maxiter)
+        return fit
 
 
 @saved("glm model")
@@ -65,10 +97,9 @@ class DyadicGLM(AbsorbedModel):
     True
     """
 
-    _default_cov = "nonrobust"
-    _row_options = (*AbsorbedModel._row_options, "exposure")
+    _row_options = (*WEIGHTS_AND_OFFSET, "exposure")
 
-    def _prepare(self, design: Design, family: Any = None) -> Design:
+    def _prepare(self, design: Design, family: Any = None) -> tuple[Estimator, Design]:
         family = families.Gaussian() if family is None else family
         if inspect.isclass(family) and issubclass(family, Family | families.Family):
             family = family()
@@ -77,59 +108,31 @@ class DyadicGLM(AbsorbedModel):
                 "family must be one of statsmodels', such as sm.families.Gamma(sm.families.links."
                 f"Log()), or a subclass of de.Family, not {family!r}."
             )
-        self._given = family = copy.copy(family) if isinstance(family, Family) else checked(family)
+        family = copy.copy(family) if isinstance(family, Family) else checked(family)
         checks.check_varies(design)
         if isinstance(family, Family):
-            self._family, self._title = Custom(family, design.y), f"Dyadic {type(family).__name__}"
-            checks.refuse_names(design, self._family.extra_names)
-            return design
-        self._family, self._linear = family_for(family), isinstance(family_for(family), Gaussian)
-        self._title = f"Dyadic GLM ({type(family).__name__}, {type(family.link).__name__} link)"
+            custom = Custom(family, design.y)
+            checks.refuse_names(design, custom.extra_names)
+            return GLMEstimator(title=f"Dyadic {type(family).__name__}", family=custom), design
+        ours = family_for(family)
+        title = f"Dyadic GLM ({type(family).__name__}, {type(family.link).__name__} link)"
         if design.schema.exposure and not is_log(family.link):
             raise OptionError("exposure needs the log link. Use offset=.")
         if isinstance(family, families.Binomial):
             checks.check_binary(design, shares=True)
-        elif not self._linear and getattr(self._family, "power", None) != 0:
+        elif not isinstance(ours, Gaussian) and getattr(ours, "power", None) != 0:
             checks.check_nonnegative(design)
-        if isinstance(self._family, Quasi) and _has_short_pairs(design):
-            design.notice(
-                DataWarning,
+        if isinstance(ours, Quasi) and _has_short_pairs(design):
+            design = design.with_note(
                 "With pair effects and few periods, this family is in general inconsistent "
                 "(Weidner and Zylkin). Only ppml is not.",
+                DataWarning,
             )
-        return design
-
-    def _own_options(self) -> dict[str, Any]:
-        return {"family": self._given}
+        return GLMEstimator(title=title, family=ours), design
 
     @property
-    def _results_class(self) -> type[AbsorbedResults[Any]]:  # type: ignore[override]
+    def _results_class(self) -> type[AbsorbedResults]:  # type: ignore[override]
         return OLSResults if self._linear else AbsorbedResults
-
-    @property
-    def _follows_ols(self) -> bool:
-        return False
-
-    def _solve(
-        self,
-        problem: Problem,
-        guess: Floats | None = None,
-        tol: float = TOL,
-        maxiter: int = MAXITER,
-    ) -> Fit:
-        family = problem.family
-        if isinstance(family, Custom):
-            eta = starting_point(problem, problem.squares(), guess).eta
-            problem = replace(problem, family=family.started(problem.y, eta))
-        fit = super()._solve(problem, guess, tol, maxiter)
-        stalled = not fit.converged and maxiter >= MAXITER
-        if stalled and isinstance(family, Quasi) and not family.covers(problem.y):
-            raise EstimationError(
-                f"The {family.name} estimate does not seem to exist. The likelihood can rise for "
-                "ever as the means of the zeros fall, even where PPML has an estimate. Use "
-                "de.ppml, a Tweedie family with a power below two, or the positive flows alone."
-            )
-        return _highest(problem, fit, tol, maxiter) if fit.converged and has_peaks(fit) else fit
 
 
 def _highest(problem: Problem, fit: Fit, tol: float, maxiter: int) -> Fit:

@@ -10,6 +10,8 @@ from statsmodels.genmod import families
 from dyadic_econ._base.absorbed_model import AbsorbedModel
 from dyadic_econ._design import checks
 from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._index.estimator import IndexEstimator
 from dyadic_econ._solver.families import ExtraDerivatives, LogLink, Poisson, RowLikelihood
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.newton import maximise
@@ -48,18 +50,20 @@ class NegativeBinomial(LogLink):
         )
 
     def by_row(self, y: Floats, weights: Floats, eta: Floats, kinds: Weighting) -> Floats:
-        alpha, some = self.extras[0], np.flatnonzero(y)  # a zero has no constant
+        alpha, positive = self.extras[0], np.flatnonzero(y)  # a zero has no constant
         out = _terms(y, self.mean(eta), alpha)
-        out[some] -= special.betaln(1 / alpha, y[some] + 1) + np.log(y[some] + 1 / alpha)
+        out[positive] -= special.betaln(1 / alpha, y[positive] + 1) + np.log(
+            y[positive] + 1 / alpha
+        )
         return weights * out
 
     def extra_derivatives(self, y: Floats, weights: Floats, eta: Floats) -> ExtraDerivatives:
         # The derivatives are simplest in theta = 1 / alpha.
         theta, mean = 1 / self.extras[0], self.mean(eta)
-        gap, some = (mean - y) / (theta + mean), np.flatnonzero(y)
+        gap, positive = (mean - y) / (theta + mean), np.flatnonzero(y)
         s, information = gap - np.log1p(mean / theta), (gap - mean / theta) / (theta + mean)
-        s[some] += special.digamma(theta + y[some]) - special.digamma(theta)
-        information[some] += _trigamma(np.array([theta])) - _trigamma(theta + y[some])
+        s[positive] += special.digamma(theta + y[positive]) - special.digamma(theta)
+        information[positive] += _trigamma(np.array([theta])) - _trigamma(theta + y[positive])
         mixed, s = theta**2 * weights * gap * mean / (theta + mean), weights * s
         total = theta**4 * (weights @ information) - 2 * theta**3 * s.sum()
         return ExtraDerivatives(-(theta**2) * s[:, None], mixed[:, None], np.array([[total]]))
@@ -78,10 +82,25 @@ def _terms(y: Floats, mean: Floats, alpha: float) -> Floats:
 
 
 def _trigamma(x: Floats) -> Floats:
-    """Good to 1e-13, and some twenty times faster than SciPy's."""
+    """Good to 1e-13, and positive twenty times faster than SciPy's."""
     out = sum(1 / (x + k) ** 2 for k in range(10))
     t = 1 / (x + 10)
     return out + t + t**2 / 2 + t**3 * np.polyval([5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6], t**2)
+
+
+@saved("negative binomial estimator")
+class NegativeBinomialEstimator(IndexEstimator):
+    takes_exposure = True
+
+    def solve(self, problem: Problem, guess: Floats | None = None) -> Fit:
+        """The likelihood can have a peak at positive alpha, and yet be higher at zero."""
+        fit = super().solve(problem, guess)
+        if fit.converged:
+            poisson = replace(fit.problem, family=Poisson())
+            limit = maximise(poisson, fit.point, fit.local.basis.copy(), ROUGH).local.point
+            if poisson.loglike(limit.eta) > fit.problem.loglike(fit.point.eta):
+                raise EstimationError(AT_ZERO)
+        return fit
 
 
 @saved("negative binomial model")
@@ -108,29 +127,17 @@ class DyadicNegativeBinomial(AbsorbedModel):
     ['same_club', 'alpha']
     """
 
-    _title = "Dyadic Negative Binomial"
-    _family = NegativeBinomial()
-    _default_cov = "nonrobust"
     _row_options = ("freq_weights", "sampling_weights", "offset", "exposure")
 
-    def _prepare(self, design: Design) -> Design:
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
         checks.check_nonnegative(design)
         checks.check_varies(design)
-        checks.refuse_names(design, self._family.extra_names)
+        checks.refuse_names(design, NegativeBinomial.extra_names)
         if (design.y % 1).any():
-            design.notice(
-                DataWarning,
+            design = design.with_note(
                 f"The outcome {design.schema.outcome} is not a count, and the negative binomial's "
                 "estimates depend on its units. Those of ppml and of the Gamma family do not.",
+                DataWarning,
             )
-        return design
-
-    def _solve(self, problem: Problem, *options: Any) -> Fit:
-        """The likelihood can have a peak at some alpha, and yet be higher at zero."""
-        fit = super()._solve(problem, *options)
-        if fit.converged:
-            poisson = replace(fit.problem, family=Poisson())
-            limit = maximise(poisson, fit.point, fit.local.basis.copy(), ROUGH).local.point
-            if poisson.loglike(limit.eta) > fit.problem.loglike(fit.point.eta):
-                raise EstimationError(AT_ZERO)
-        return fit
+        title = "Dyadic Negative Binomial"
+        return NegativeBinomialEstimator(title=title, family=NegativeBinomial()), design

@@ -4,7 +4,8 @@ from dyadic_econ._base.absorbed_model import AbsorbedModel
 from dyadic_econ._base.ols_results import OLSResults
 from dyadic_econ._design.checks import check_varies
 from dyadic_econ._design.design import Design
-from dyadic_econ._solver.families import Gaussian
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._index.estimator import LEAST_SQUARES
 from dyadic_econ._util.saved import saved
 
 
@@ -53,12 +54,8 @@ class DyadicOLS(AbsorbedModel):
     5366
     """
 
-    _title = "Dyadic OLS"
-    _family = Gaussian()
     _results_class = OLSResults
-    _default_cov = "nonrobust"
-    _linear = True
 
-    def _prepare(self, design: Design) -> Design:
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
         check_varies(design)
-        return design
+        return LEAST_SQUARES, design

@@ -1,11 +1,26 @@
 """Poisson pseudo-likelihood with absorbed effects."""
 
 from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ._base.model import WEIGHTS_AND_OFFSET
 from dyadic_econ._base.ppml_results import PPMLResults
 from dyadic_econ._design.checks import check_nonnegative, check_varies
 from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._estimate.features import Feature
+from dyadic_econ._index.estimator import IndexEstimator
 from dyadic_econ._solver.families import Poisson
 from dyadic_econ._util.saved import saved
+
+
+@saved("ppml estimator")
+class PPMLEstimator(IndexEstimator):
+    """The Poisson likelihood, for flows of which only the mean need be right."""
+
+    takes_exposure = True
+
+    @property
+    def supports(self) -> frozenset[Feature]:
+        return super().supports | {Feature.GRAVITY}
 
 
 @saved("ppml model")
@@ -34,13 +49,10 @@ class DyadicPPML(AbsorbedModel):
     True
     """
 
-    _title = "Dyadic PPML"
-    _family = Poisson()
-    _is_gravity = True
-    _row_options = (*AbsorbedModel._row_options, "exposure")
+    _row_options = (*WEIGHTS_AND_OFFSET, "exposure")
     _results_class = PPMLResults
 
-    def _prepare(self, design: Design) -> Design:
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
         check_nonnegative(design)
         check_varies(design)
-        return design
+        return PPMLEstimator(title="Dyadic PPML", family=Poisson()), design

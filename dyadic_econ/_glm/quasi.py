@@ -26,12 +26,10 @@ from dyadic_econ._solver.families import (
     Probit,
     RowLikelihood,
 )
-from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.weighting import Weighting
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Mask
 
-CONVEX = 1e-6  # of the mean information; a negative value nearer to zero may be rounding
 FIXED_SCALE = families.Binomial, families.Poisson, families.NegativeBinomial
 # statsmodels derives these from its Logit link, so the most special come first.
 THRESHOLDS = {links.CLogLog: stats.gumbel_l, links.LogLog: stats.gumbel_r}
@@ -51,14 +49,6 @@ def family_for(peer: Any) -> Family:
         if known and (distribution := _distribution(link)) is not None:
             return Probit() if distribution.name == "norm" else Threshold(peer)
     return Quasi(peer)
-
-
-def has_peaks(fit: Fit) -> bool:
-    """Whether some row's likelihood is convex at the estimate, so that another peak may exist."""
-    if not isinstance(fit.problem.family, Quasi | Threshold):
-        return False
-    w = fit.problem.evaluate(fit.point.eta, observed=True).information
-    return bool((w < -CONVEX * np.abs(w).mean()).any())
 
 
 def _exponent(link: Any) -> float | None:

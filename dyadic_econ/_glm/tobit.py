@@ -12,6 +12,8 @@ from dyadic_econ._base.absorbed_results import AbsorbedResults
 from dyadic_econ._data.columns import as_floats
 from dyadic_econ._design import checks
 from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._index.estimator import IndexEstimator, problem_of
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.normal import EXACT_FIT, Normal
 from dyadic_econ._solver.problem import Problem
@@ -23,8 +25,27 @@ from dyadic_econ.errors import DataError, DataWarning, EstimationError
 NEGLIGIBLE = 1e-4  # of the outcome's spread; a smaller gap is rounding
 
 
+@saved("tobit estimator")
+class TobitEstimator(IndexEstimator):
+    """The normal likelihood, in which an outcome at its limit is censored."""
+
+    def problem(self, design: Design) -> Problem:
+        y = design.y
+        return problem_of(design, Normal(self.family.unit(y), y == design.limit, np.ones(len(y))))
+
+    def solve(self, problem: Problem, guess: Floats | None = None) -> Fit:
+        try:
+            fit = super().solve(problem, guess)
+        except EstimationError:
+            _refuse_exact_fit(problem)
+            raise
+        if not fit.converged:
+            _refuse_exact_fit(problem)
+        return fit
+
+
 @saved("tobit results")
-class TobitResults(AbsorbedResults["DyadicTobit"]):
+class TobitResults(AbsorbedResults):
     """Results of ``tobit``. Predictions and marginal effects are for the uncensored outcome."""
 
     def get_distribution(self, exog: Any = None, **options: Any) -> Any:
@@ -64,26 +85,22 @@ class DyadicTobit(AbsorbedModel):
     ['same_club', 'sigma']
     """
 
-    _title = "Dyadic Tobit"
-    _family = Normal(1.0, np.zeros(0, dtype=bool), np.zeros(0))
     _results_class = TobitResults
-    _default_cov = "nonrobust"
     _row_options = ("freq_weights", "sampling_weights", "offset")
     _censors = True
 
-    def _prepare(self, design: Design, left: Any = None) -> Design:
-        checks.refuse_names(design, self._family.extra_names)
-        design = replace(
-            design, limit=_limits(left, design) if design.limit is None else design.limit
-        )
+    def _prepare(self, design: Design, left: Any = None) -> tuple[Estimator, Design]:
+        family = Normal(1.0, np.zeros(0, dtype=bool), np.zeros(0))  # each fit fills in its rows
+        checks.refuse_names(design, family.extra_names)
+        design = replace(design, limit=_limits(left, design))
         assert design.limit is not None
         if (unknown := np.isnan(design.limit)).all():
             raise DataError("left is missing in every row.")
         if unknown.any():
-            design.notice(
-                DataWarning,
+            design = design.with_note(
                 f"left is missing in {design.source.show(design.rows[unknown])}, which are "
                 "dropped. For a row that cannot be censored, use -np.inf.",
+                DataWarning,
             )
             design = design.without(unknown, "missing")
         limit = np.asarray(design.limit)
@@ -92,29 +109,16 @@ class DyadicTobit(AbsorbedModel):
         censored = (design.y <= limit) | _equal_in_single(design.y, limit)
         if censored.all():
             raise DataError(f"Every value of {design.schema.outcome} is at or below left.")
-        _check_below_limit(design, limit, chosen=left is not None)
+        design = _flag_below_limit(design, limit, chosen=left is not None)
         if censored.any():
-            design.notes.append(f"Censored from below: {count(int(censored.sum()), 'row')}.")
+            design = design.with_note(f"Censored from below: {count(int(censored.sum()), 'row')}.")
         else:
-            design.notice(DataWarning, "No outcome is at or below left, so this is least squares.")
+            design = design.with_note(
+                "No outcome is at or below left, so this is least squares.", DataWarning
+            )
         design = replace(design, y=np.where(censored, limit, design.y))
         checks.check_varies(design)
-        return design
-
-    def _problem(self) -> Problem:
-        problem, y = super()._problem(), self._design.y
-        family = Normal(self._family.unit(y), y == self._design.limit, np.ones(len(y)))
-        return replace(problem, family=family)
-
-    def _solve(self, problem: Problem, *options: Any) -> Fit:
-        try:
-            fit = super()._solve(problem, *options)
-        except EstimationError:
-            _refuse_exact_fit(problem)
-            raise
-        if not fit.converged:
-            _refuse_exact_fit(problem)
-        return fit
+        return TobitEstimator(title="Dyadic Tobit", family=family), design
 
 
 def _refuse_exact_fit(problem: Problem) -> None:
@@ -125,20 +129,21 @@ def _refuse_exact_fit(problem: Problem) -> None:
         raise EstimationError(EXACT_FIT) from None
 
 
-def _check_below_limit(design: Design, limit: Floats, chosen: bool) -> None:
+def _flag_below_limit(design: Design, limit: Floats, chosen: bool) -> Design:
     """Censoring leaves no value below the limit, except a zero for a flow too small to record."""
     y = design.y
     below = (y < limit) & (y != 0) & ~(np.isinf(y) & chosen)
     if below.any():
         below &= limit - y > NEGLIGIBLE * np.nan_to_num(_spread(y, limit), posinf=0.0)
     if below.any():
-        design.notice(
-            DataWarning,
+        design = design.with_note(
             f"{design.schema.outcome} is below left, which is 0 by default, "
             f"in {design.source.show(design.rows[below])}, down to {y[below].min():.4g}. These "
             "count as censored. Give left on the outcome's scale, and set any code for a missing "
             "value to NaN. If they are censored, raise them to the limit with np.maximum.",
+            DataWarning,
         )
+    return design
 
 
 def _spread(y: Floats, limit: Floats) -> float:

@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from dyadic_econ._base.absorbed_results import AbsorbedResults
 from dyadic_econ._data.columns import as_floats
 from dyadic_econ._data.ids import code, code_edges
 from dyadic_econ._data.source import Source
 from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design, change
-from dyadic_econ._gravity.domestic import KEEP, shock_cautions
+from dyadic_econ._design.structure import Structure
+from dyadic_econ._estimate.features import Feature
+from dyadic_econ._gravity.domestic import shock_cautions
 from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.welfare import GeneralEquilibrium, Slopes
 from dyadic_econ._gravity.world import Assumptions, World, periods, worlds
-from dyadic_econ._tools.scenarios import refuse_unidentified
+from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._index.scenarios import KEEP, refuse_unidentified
+from dyadic_econ._inference.inference import Inference
 from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.messages import check_choice, listing
@@ -101,29 +104,32 @@ def general_equilibrium(
 
 
 def from_fit(
-    results: AbsorbedResults[Any],
+    inference: Inference[IndexEstimate],
     new_data: Any,
     assumed: Assumptions,
     baseline: str,
     time: Any,
     period: Any,
 ) -> GeneralEquilibrium:
+    """The shock is the change in the regressors times the slopes, and carries their errors."""
+    estimate = inference.estimate
+    estimate.require(Feature.NO_SPILLOVERS, "equilibrium", "counterfactual() or impacts()")
     check_choice("baseline", baseline, ("observed", "fitted"))
-    design, fit = results._design, results._fit
+    design, fit = estimate.design, estimate.fit
     ends = require_ends(design.ends, "An equilibrium")
     if not ends.directed or ends.bipartite:
         raise UnsupportedError("An equilibrium needs flows among nodes that both sell and buy.")
     if design.weighting.nobs(len(design.y)) > len(design.y):
         raise UnsupportedError("An equilibrium needs one flow for each pair, so no freq_weights.")
-    if not results.converged:
+    if not estimate.converged:
         raise EstimationError("The fit has not converged, so it gives no equilibrium.")
-    time = _time_of(results) if time is None else time
+    time = _time_of(estimate.schema.structure) if time is None else time
     by_period = periods(design.source, design.rows, time, period)
 
     flows = design.y
     if baseline == "fitted":
         flows = np.zeros(len(flows))  # the rows that the fit dropped are predicted to be zero
-        flows[fit.rows] = np.exp(results._data.point.eta)
+        flows[fit.rows] = np.exp(estimate.eta)
     left_out = len(design.source.frame) > len(design.rows)
     advice = (
         "The fit left some rows out, as missing or by subset=. If these are among them, keep them, "
@@ -138,16 +144,15 @@ def from_fit(
     refuse_unidentified(design, fit, shift, "new_data")
     shift = shift[:, fit.columns]
     moved = np.flatnonzero(shift.any(axis=0))
-    df = np.broadcast_to(results.df_resid_inference if results.use_t else np.inf, len(fit.columns))
     slopes = Slopes(
         shift[:, moved],
-        results.cov_params_default[np.ix_(moved, moved)],
-        float(np.min(df[moved].astype(float), initial=np.inf)),
-        [results.model.exog_names[column] for column in moved],
+        inference.matrix[np.ix_(moved, moved)],
+        float(np.min(inference.degrees[moved], initial=np.inf)),
+        [estimate.names[column] for column in moved],
     )
-    facts = {"Baseline": baseline, "Covariance": results._cov_label}
-    facts |= {"Bias Correction": results.bias_correction} if results.bias_correction else {}
-    index, shock = design.source.labels(design.rows), shift @ results.params + offset
+    facts = {"Baseline": baseline, "Covariance": inference.label}
+    facts |= {"Bias Correction": estimate.bias_correction} if estimate.bias_correction else {}
+    index, shock = design.source.labels(design.rows), shift @ estimate.params + offset
     name, remedy = design.schema.outcome, f"{KEEP}, and code a border as one between nodes"
     notes = [
         *_lost_nodes(design, found, time),
@@ -171,9 +176,8 @@ def _lost_nodes(design: Design, found: list[World], time: str | None) -> list[st
     return out
 
 
-def _time_of(results: AbsorbedResults[Any]) -> str | None:
+def _time_of(structure: Structure) -> str | None:
     """The column by which the nodes' effects vary."""
-    structure = results.model._schema.structure
     ends = set(structure.ends or ())
     by_node = [term for term in structure.effects if len(ends & set(term.columns)) == 1]
     names = list(dict.fromkeys(c for term in by_node for c in term.columns if c not in ends))

@@ -58,20 +58,20 @@ def _divided(name: str, periods: Collection[Ints], source: Source, rows: Ints) -
 
 
 def _shares(flows: Floats, ends: Ends) -> str:
-    sides = {"receiver's purchases": ends.second, "sender's sales": ends.first}
-    totals = {side: np.bincount(codes, flows) for side, codes in sides.items()}
-    spreads = {side: _spread(total) for side, total in totals.items()}
+    by_end = {"receiver's purchases": ends.second, "sender's sales": ends.first}
+    totals = {end: np.bincount(codes, flows) for end, codes in by_end.items()}
+    spreads = {end: _spread(total) for end, total in totals.items()}
     if max(spreads.values()) < EQUAL:  # a world of equal nodes, where shares are levels
         return ""
     counts = bool((flows % 1 == 0).all())
     pair = compress(ends.cell_keys())[0]
     copies = np.bincount(pair)[pair].astype(float)
-    for side in sorted(sides, key=spreads.__getitem__):
+    for end in sorted(by_end, key=spreads.__getitem__):
         # Without named periods, a node's shares add up to one for each period that it is in.
-        times = np.ones(len(totals[side]))
-        np.maximum.at(times, sides[side], copies)
-        if _are_wholes(totals[side], counts) or _are_wholes(totals[side] / times, counts):
-            return f"shares of each {side}"
+        times = np.ones(len(totals[end]))
+        np.maximum.at(times, by_end[end], copies)
+        if _are_wholes(totals[end], counts) or _are_wholes(totals[end] / times, counts):
+            return f"shares of each {end}"
     domestic = flows[ends.first == ends.second]
     if len(domestic) >= FEW and (domestic == 1).all() and not counts:
         return "flows as a share of domestic sales"

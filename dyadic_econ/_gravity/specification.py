@@ -1,22 +1,28 @@
-"""Tests of a gravity model's mean and of its variance."""
+"""Tests of a gravity model's mean and of its variance.
 
-from dataclasses import dataclass, replace
-from typing import Any
+RESET adds the square of the fitted index to the model, and tests its slope. Park's test regresses
+log((y - mean)^2) on log(mean), whose slope is the power of the mean in the variance.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ._design.builder import Options
 from dyadic_econ._design.design import Design
+from dyadic_econ._estimate.features import Feature
 from dyadic_econ._estimate.notes import Note, announce
-from dyadic_econ._glm.ols import DyadicOLS
+from dyadic_econ._formula import build
+from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._index.estimator import LEAST_SQUARES
+from dyadic_econ._inference.inference import Inference, infer, with_covariance
 from dyadic_econ._inference.joint import pointwise_critical_value, two_sided_pvalue
 from dyadic_econ._report.rendering import Summary2, frame_summary
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.grouping import compress, is_nested
 from dyadic_econ._util.messages import count, silence
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import DataWarning, EstimationError, UnsupportedError
 
 EXACT = 1e-7  # a residual below this share of its mean is the fit's tolerance, and not noise
@@ -84,23 +90,24 @@ class ParkTest(SpecificationTest):
         return self.coef
 
 
-def reset(results: AbsorbedResults[Any]) -> SpecificationTest:
-    _check(results)
-    if results.k_constr:
+def reset(inference: Inference[IndexEstimate]) -> SpecificationTest:
+    estimate = inference.estimate
+    estimate.require(Feature.NO_SPILLOVERS, "reset_test", "it on a fit of de.ppml")
+    _check(estimate)
+    if estimate.k_constr:
         raise UnsupportedError("RESET refits without the constraints. Use the unrestricted fit.")
-    fit, design = results._fit, results._design
+    fit, design = estimate.fit, estimate.design
     design = design.without(~np.isin(np.arange(len(design.y)), fit.rows), "perfectly predicted")
     # With an offset, the square of an index that is not centred would depend on the units.
-    level = np.average(fit.point.eta, weights=fit.problem.population) * results.model.k_constant
-    model = results.model._on(_with_regressor(design, (fit.point.eta - level) ** 2))
+    level = np.average(fit.point.eta, weights=fit.problem.population) * estimate.k_constant
+    square = (fit.point.eta - level) ** 2
+    larger = estimate.without_correction().refit(design.with_column(SQUARE, square))
     with silence():
-        larger = model.fit(
-            results.cov_type, results.cov_kwds, results.use_t, small_sample=results.small_sample
-        )._results
+        test = infer(larger, inference.request_for(larger), inference.use_t)
     if SQUARE in larger.omitted or not larger.converged:
         why = larger.omitted.get(SQUARE, "not estimated, since the fit does not converge")
         raise EstimationError(f"There is no RESET: the square of the fitted index is {why}.")
-    own = [note for note in larger._cov_notes if note.category and SQUARE in note.text]
+    own = [note for note in test.notes if note.category and SQUARE in note.text]
     if _overfits(design):
         text = (
             "RESET is not valid with pair effects, or others that rest on few rows: the fitted "
@@ -110,13 +117,12 @@ def reset(results: AbsorbedResults[Any]) -> SpecificationTest:
         own.append(Note(text, DataWarning))
     announce(own)
     notes = [
-        f"Covariance: {larger._cov_label}. The model was fitted again with the square of its "
+        f"Covariance: {test.label}. The model was fitted again with the square of its "
         "index, effects included. A small p-value says that the mean is misspecified.",
         *(note.text for note in own),
     ]
-    df = float(np.ravel(larger.df_resid_inference)[-1]) if larger.use_t else np.inf
-    estimate = float(larger.params[-1]), float(larger.bse[-1])
-    return SpecificationTest(*estimate, 0.0, df, "RESET", SQUARE, notes)
+    coef, bse, df = (float(each[-1]) for each in (larger.params, test.bse, test.degrees))
+    return SpecificationTest(coef, bse, 0.0, df, "RESET", SQUARE, notes)
 
 
 def _overfits(design: Design) -> bool:
@@ -128,23 +134,14 @@ def _overfits(design: Design) -> bool:
     )
 
 
-def _check(results: AbsorbedResults[Any]) -> None:
-    if not results.converged:
+def _check(estimate: IndexEstimate) -> None:
+    if not estimate.converged:
         raise EstimationError("The fit has not converged, so it cannot be tested. Raise maxiter.")
 
 
-def _with_regressor(design: Design, column: Floats) -> Design:
-    traits = design.traits and design.traits._replace(
-        rounding=np.r_[design.traits.rounding, 0.0],
-        priority=np.r_[design.traits.priority, design.x.shape[1]],
-    )
-    schema = replace(design.schema, names=[*design.schema.names, SQUARE])
-    return replace(design, x=np.c_[design.x, column], schema=schema, traits=traits)
-
-
-def park(results: AbsorbedResults[Any]) -> ParkTest:
-    _check(results)
-    problem, eta = results._fit.problem, results._fit.point.eta
+def park(estimate: IndexEstimate) -> ParkTest:
+    _check(estimate)
+    problem, eta = estimate.fit.problem, estimate.fit.point.eta
     error = np.abs(problem.y / np.exp(eta) - 1)
     noisy = np.flatnonzero(error > EXACT)
     if len(noisy) < 3 or np.ptp(eta[noisy]) < EXACT:
@@ -152,9 +149,11 @@ def park(results: AbsorbedResults[Any]) -> ParkTest:
     precision, weighting = problem.weights / problem.population, problem.weighting.take(noisy)
     columns = {"square": 2 * (np.log(error[noisy]) + eta[noisy]) + np.log(precision[noisy])}
     weights = {"freq_weights": weighting.copies, "sampling_weights": weighting.sampling}
+    by_row = {name: values for name, values in weights.items() if values is not None}
+    frame = pd.DataFrame({**columns, "power": eta[noisy]})
     with silence():
-        frame = pd.DataFrame({**columns, "power": eta[noisy]})
-        line = DyadicOLS.from_formula("square ~ power", frame, **weights).fit("HC0")  # type: ignore[arg-type]
+        design = build.from_formula("square ~ power", frame, None, {}, Options(by_row=by_row))
+        line = with_covariance(LEAST_SQUARES.refit(design), "HC0")
     notes = [
         "The log of the squared residual is regressed on the log of the fitted mean, with HC0 "
         "errors. A power of 1 suits Poisson, and 2 suits Gamma or least squares on logs. The test "
@@ -162,5 +161,13 @@ def park(results: AbsorbedResults[Any]) -> ParkTest:
     ]
     if exact := len(eta) - len(noisy):
         notes.append(f"Left out {count(exact, 'row')} that the model fits exactly.")
-    estimate = float(line.params["power"]), float(line.bse["power"])
-    return ParkTest(*estimate, 2.0, np.inf, "Park Test", "power", notes)
+    power = line.estimate.names.index("power")
+    return ParkTest(
+        float(line.estimate.params[power]),
+        float(line.bse[power]),
+        2.0,
+        np.inf,
+        "Park Test",
+        "power",
+        notes,
+    )

@@ -1,24 +1,19 @@
-"""Fits under linear restrictions on the slopes."""
+"""Maximise a likelihood subject to rows @ beta = values.
+
+The restrictions are solved for some slopes, so the search and the covariance see only the others.
+"""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import qr
 
 from dyadic_econ._effects.basis import Basis
-from dyadic_econ._estimate.notes import Note
-from dyadic_econ._index.corrections.choice import Correction
 from dyadic_econ._solver.local import Local
-from dyadic_econ._solver.newton import MAXITER, TOL, Outcome, maximise
-from dyadic_econ._tools.hypotheses import restrictions
-from dyadic_econ._util.messages import count
+from dyadic_econ._solver.newton import Outcome, maximise
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
-from dyadic_econ.errors import OptionError, UnsupportedError
-
-if TYPE_CHECKING:
-    from dyadic_econ._base.absorbed_model import AbsorbedModel
+from dyadic_econ.errors import OptionError
 
 ROUNDING = 1e-10  # in a row of restrictions that is scaled to length one
 
@@ -75,34 +70,3 @@ class Constraints:
         start = local.shifted(local.point.beta + pull @ np.linalg.solve(self.rows @ pull, gap))
         basis = self._within(local)[0]
         return maximise(local.problem, start, basis, tol, maxiter, existence_known=True)
-
-
-def restrict(
-    model: "AbsorbedModel",
-    given: Any,
-    cov_type: str | None = None,
-    cov_kwds: dict[str, Any] | None = None,
-    use_t: bool | None = None,
-    maxiter: int = MAXITER,
-    tol: float = TOL,
-    small_sample: bool = False,
-    bias_correction: str | None = None,
-    **unknown: Any,
-) -> Any:
-    model._check_fit(maxiter, tol, unknown)
-    if bias_correction is not None:
-        raise UnsupportedError(
-            "A constrained fit takes no bias correction. Put fixed slopes in offset(), and use fit."
-        )
-    request = model._request(cov_type, cov_kwds, small_sample)
-    whole = model._solve(model._problem(), None, TOL, max(maxiter, MAXITER))
-    model = model._settled(whole)
-    omitted = {model._columns[column]: why for column, why in whole.omitted.items()}
-    constraints = Constraints.of(*restrictions(given, model.exog_names, omitted))
-    outcome = constraints.maximise(whole.local, tol, maxiter)
-    point = outcome.local.point._replace(beta=constraints.impose(outcome.local.point.beta))
-    converged = whole.converged and outcome.converged
-    fit = replace(whole, point=point, converged=converged, iterations=outcome.iterations)
-    note = Note(f"Fitted under {count(len(constraints.values), 'linear constraint')}.")
-    results = model._results_class(model, fit, Correction(None, point, notes=[note]), constraints)
-    return results._report(request, use_t)

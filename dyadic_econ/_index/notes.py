@@ -7,9 +7,7 @@ from dyadic_econ._design.design import Design
 from dyadic_econ._effects.components import components
 from dyadic_econ._effects.direct import reciprocal
 from dyadic_econ._estimate.notes import Note
-from dyadic_econ._glm.quasi import Quasi, Threshold, has_peaks
 from dyadic_econ._index.constraints import Constraints
-from dyadic_econ._solver.families import Probit
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.pruning import NO_VARIATION, SEPARATED
 from dyadic_econ._util.messages import count, listing
@@ -21,7 +19,16 @@ from dyadic_econ.errors import (
     SeparationWarning,
 )
 
+CONVEX = 1e-6  # of the mean information; a negative value nearer to zero may be rounding
 FLATTER = 1.25  # under a true mean, the two kinds of error seldom differ this much from 25 nodes
+
+
+def has_peaks(fit: Fit) -> bool:
+    """Whether some row's likelihood is convex at the estimate, so that another peak may exist."""
+    if fit.problem.family.concave or fit.problem.family.numerical:  # the second is checked for it
+        return False
+    w = fit.problem.evaluate(fit.point.eta, observed=True).information
+    return bool((w < -CONVEX * np.abs(w).mean()).any())
 
 
 def sample_notes(design: Design, fit: Fit) -> list[Note]:
@@ -67,10 +74,10 @@ def sample_notes(design: Design, fit: Fit) -> list[Note]:
 
 
 def information_notes(
-    design: Design, fit: Fit, constraints: Constraints | None, cov_type: str
+    design: Design, fit: Fit, constraints: Constraints | None, robust: bool
 ) -> list[Note]:
     """Warn if a free slope's HC0 error is much larger or smaller under the observed information."""
-    differ = isinstance(fit.problem.family, Quasi | Threshold | Probit)
+    differ = not (fit.problem.family.canonical or fit.problem.family.numerical)
     if not (fit.converged and differ) or has_peaks(fit):
         return []
     both, columns = [fit.observed, fit.local], fit.columns
@@ -82,13 +89,13 @@ def information_notes(
         return []
     # An error that is too small does more harm, so it is the one to name.
     worst = ratios.argmax() if ratios.max() > FLATTER else ratios.argmin()
-    robust = "cov_type='HC0', " if cov_type == "nonrobust" else ""
+    cov_type = "" if robust else "cov_type='HC0', "
     text = (
         f"The standard error of {design.schema.names[columns[worst]]!r} may be much too "
         f"{'small' if ratios[worst] > 1 else 'large'}. It uses the expected information, which "
         "needs the mean to be right, and the observed information makes the HC0 error "
         f"{ratios[worst]:.1f} times as large. "
-        f"For such errors, pass {robust}cov_kwds={{'information': 'observed'}}."
+        f"For such errors, pass {cov_type}cov_kwds={{'information': 'observed'}}."
     )
     return [Note(text, CovarianceWarning)]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from statsmodels.genmod import families
 
-from dyadic_econ._base.unavailable import Unavailable
+from dyadic_econ._estimate.features import Unavailable
 from dyadic_econ._solver.families import Family
 
 FAMILIES = {

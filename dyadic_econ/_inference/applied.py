@@ -1,4 +1,8 @@
-"""A covariance applied to one fit: its adjusted scores, its errors and its effective clusters."""
+"""A covariance applied to one fit's scores.
+
+The scores and a bound Covariance go in. Out come the covariance of the slopes, that of any function
+of the slopes and the effects, and the effective number of clusters behind each.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,13 +12,12 @@ import numpy as np
 
 from dyadic_econ._inference.dependence import Clustered, Dependence, column_sums, product
 from dyadic_econ._inference.leverage import Adjusted, Hat
-from dyadic_econ._inference.sandwich import Covariance, Estimate, blank
+from dyadic_econ._inference.sandwich import CheckedMatrix, Covariance, blank
 from dyadic_econ._inference.unseen import Unseen, lone_levels, warn_of_losses
 from dyadic_econ._kernels import runtime, sums
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.typing import Floats, Mask
 
-POWERS = {"HC2": 0.5, "HC3": 1.0}  # of one less the leverage
 # A function has no error if more than this share of its variance comes from slopes that have none.
 UNKNOWN_SHARE = 0.01
 
@@ -38,20 +41,20 @@ class Applied:
     def with_leverage(self) -> "Applied":
         """Adjust the scores, if the covariance asks for that."""
         covariance = self.covariance
-        if not (covariance.small_sample or covariance.name in POWERS or self._is_one_sided):
+        power = 1.0 if covariance.small_sample else covariance.type.leverage_power
+        if power is None:
             return self
         hat, blocks = Hat(self.scores), covariance.dependence.blocks()
         if isinstance(blocks, Clustered):
             return replace(self, adjusted=hat.by_block(blocks.groupings[0]))
-        power = 1.0 if covariance.small_sample else POWERS[covariance.name]
         return replace(self, adjusted=hat.by_row(power, blocks.copies))
 
     @property
     def _is_one_sided(self) -> bool:
         """Whether adjusted scores are multiplied by the plain ones, and not by themselves."""
-        return self.covariance.name == "weidner-zylkin" and not self.covariance.small_sample
+        return self.covariance.type.one_sided and not self.covariance.small_sample
 
-    def _estimate(self, columns: Mask | slice = slice(None)) -> Estimate:
+    def _estimate(self, columns: Mask | slice = slice(None)) -> CheckedMatrix:
         partner = self.plain[:, columns] if self._is_one_sided else None
         return self.covariance.estimate(self.influence[:, columns], partner)
 
@@ -74,7 +77,7 @@ class Applied:
     def lone_levels(self) -> Mask:
         """The effects that have no error: those of one row, or with leverage, of one block."""
         covariance = self.covariance
-        if covariance.name == "nonrobust":
+        if not covariance.type.robust:
             return np.zeros(self.scores.layout.size, dtype=bool)
         return lone_levels(self.scores, self._for_effects if self.adjusted else covariance.rows)
 
@@ -86,7 +89,7 @@ class Applied:
     def unseen(self) -> Unseen:
         return Unseen(self.scores, self._for_effects, self.covariance.rows)
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> CheckedMatrix:
         """The slopes' covariance. Those that are alone are NaN, but do not count as invalid."""
         known = ~self.alone
         if known.all():
@@ -94,7 +97,7 @@ class Applied:
         found = self._estimate(known)
         matrix, invalid = np.full((len(known),) * 2, np.nan), np.zeros(len(known), dtype=bool)
         matrix[np.ix_(known, known)], invalid[known] = found.matrix, found.invalid
-        return Estimate(matrix, invalid, found.repaired)
+        return CheckedMatrix(matrix, invalid, found.repaired)
 
     def effective_clusters(self, mix: Floats | None = None) -> Floats:
         """Carter, Schnepel and Steigerwald's count, for each slope or each of mix @ slopes."""
@@ -137,7 +140,7 @@ class Applied:
         covariance, alone = self.covariance, self.alone
         s = (
             np.sqrt(dispersion * self.scores.information)
-            if covariance.name == "nonrobust"
+            if not covariance.type.robust
             else self.score
         )
         if alone.any():
@@ -145,7 +148,7 @@ class Applied:
         own, partner = projection * s[:, None], None
         if self._is_one_sided:
             partner = projection * self.scores.score[:, None] + self.plain @ jacobian
-        misses = covariance.name != "nonrobust" and projection.any() and self.unseen.matters
+        misses = covariance.type.robust and projection.any() and self.unseen.matters
         restored = self.unseen.restored(projection) if misses else projection[:0]
         variance = covariance.of_functions(
             own, self.influence, jacobian, slopes, restored, diagonal, partner

@@ -10,14 +10,13 @@ squares need the factor N (N - 1) / (N - m)^2. Here m is four, or two for one si
 
 from dataclasses import dataclass, replace
 
+from dyadic_econ._inference.cov_types import COV_TYPES, OverQuadruples
 from dyadic_econ._inference.dependence import Clustered, Groups
 from dyadic_econ._inference.sandwich import Covariance
 from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import UnsupportedError
-
-VALID = ("HC0", "HC1", "pair", "twoway", "dyadic", "cluster")
 
 
 @saved("halved sums")
@@ -34,10 +33,7 @@ class Halved(Clustered):
 
 
 def check(name: str, small_sample: bool) -> None:
-    if name not in VALID:
-        reasons = dict.fromkeys(["HC2", "HC3"], "they estimate no effects, and so have no leverage")
-        reasons["nonrobust"] = "their objective is not a likelihood"
-        why = reasons.get(name, "its weights would count some quadruples twice")
+    if isinstance(why := COV_TYPES[name].over_quadruples, str):
         raise UnsupportedError(
             f"cov_type={name!r} is not valid for pairwise models: {why}. Use 'HC0', 'HC1', 'pair', "
             "'twoway', 'dyadic', or for directed rows 'cluster' by sender or receiver."
@@ -52,11 +48,11 @@ def check(name: str, small_sample: bool) -> None:
 def halved(covariance: Covariance, ends: Ends) -> Covariance:
     """Turn a covariance by node into its form for quadruples."""
     dependence = covariance.dependence
-    if covariance.name not in ("twoway", "dyadic", "cluster"):
+    if covariance.type.over_quadruples is OverQuadruples.AS_IT_IS:
         return covariance
     assert isinstance(dependence, Clustered)
-    if covariance.name == "cluster":
-        sides = {_side(groups, ends) for groups in dependence.groupings}
+    if covariance.type.over_quadruples is OverQuadruples.HALVED_BY_SIDE:
+        sides = {_end_of(groups, ends) for groups in dependence.groupings}
         if None in sides or len(sides) < len(dependence.groupings):
             raise UnsupportedError(
                 "A pairwise model can be clustered by its senders, its receivers or both. With "
@@ -74,10 +70,10 @@ def halved(covariance: Covariance, ends: Ends) -> Covariance:
     return replace(covariance, dependence=dependence, floored=True)
 
 
-def _side(groups: Groups, ends: Ends) -> int | None:
+def _end_of(groups: Groups, ends: Ends) -> int | None:
     """The end whose nodes are these groups, if there is one."""
-    for side, nodes in enumerate([ends.first, ends.second] if ends.directed else []):
+    for end, nodes in enumerate([ends.first, ends.second] if ends.directed else []):
         both = len(compress(groups.codes[0] * ends.size + nodes)[1])
         if both == groups.size == len(compress(nodes)[1]):
-            return side
+            return end
     return None

@@ -1,10 +1,15 @@
-"""From influence to a covariance that is fit to report."""
+"""From the rows' influence psi to a covariance that is fit to report.
+
+The raw matrix is factor * sum over rows a, b of weight(a, b) * psi[a] psi[b]'. It may then be
+raised to a floor or repaired, and an entry without a positive variance becomes NaN.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dyadic_econ._inference.cov_types import COV_TYPES, CovType
 from dyadic_econ._inference.dependence import Dependence, Independent, product
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Mask
@@ -13,19 +18,19 @@ NEGLIGIBLE = 1e-10  # relative to HC0; a variance this small is zero but for rou
 ROWS = Independent()
 
 
-class Estimate(NamedTuple):
+class CheckedMatrix(NamedTuple):
     """A covariance matrix, with NaN in the rows and columns of the invalid entries."""
 
     matrix: Floats
     invalid: Mask
     repaired: bool
 
-    def mixed(self, mix: Floats) -> "Estimate":
+    def mixed(self, mix: Floats) -> "CheckedMatrix":
         """The same for mix @ estimates."""
         matrix = blank(
             mix @ np.nan_to_num(self.matrix) @ mix.T, touched(mix, np.isnan(self.matrix.diagonal()))
         )
-        return Estimate(matrix, touched(mix, self.invalid), self.repaired)
+        return CheckedMatrix(matrix, touched(mix, self.invalid), self.repaired)
 
 
 def touched(mix: Floats, marked: Mask) -> Mask:
@@ -55,13 +60,19 @@ class Covariance:
     floored: bool = False  # whether no variance may be less than the blocks alone give
     observed: bool = False  # whether the influence is that under the observed information
 
+    @property
+    def type(self) -> CovType:
+        return COV_TYPES[self.name]
+
     def raw(self, psi: Floats, diagonal: bool = False, partner: Floats | None = None) -> Floats:
         """The products of psi with itself, or the symmetric part of those with a partner."""
         if partner is None:
             return self.factor * self.dependence.cross(psi, diagonal)
         return (self.raw(psi + partner, diagonal) - self.raw(psi - partner, diagonal)) / 4
 
-    def estimate(self, psi: Floats, partner: Floats | None = None, more: Any = 0.0) -> Estimate:
+    def estimate(
+        self, psi: Floats, partner: Floats | None = None, more: Any = 0.0
+    ) -> CheckedMatrix:
         """Apply the covariance to the influence, add more, and repair an indefinite sum."""
         matrix = np.nan_to_num(self.raw(psi, False, partner))  # a factor may be NaN
         plain = matrix if isinstance(self.dependence, Independent) else self.rows.cross(psi)
@@ -70,7 +81,7 @@ class Covariance:
         matrix = matrix + more
         invalid = ~(matrix.diagonal() > NEGLIGIBLE * plain.diagonal())
         matrix, repaired = clip(matrix, plain) if self.psd and not self.floored else (matrix, False)
-        return Estimate(blank((matrix + matrix.T) / 2, invalid), invalid, repaired)
+        return CheckedMatrix(blank((matrix + matrix.T) / 2, invalid), invalid, repaired)
 
     def joint(self, own: Floats, through: Floats) -> Floats:
         """The covariance of many functions, given the two parts of their influence.
@@ -92,8 +103,7 @@ class Covariance:
     def averages_note(self) -> str:
         """Say how this covariance reaches the effects and averages of them."""
         if self.for_effects is None:
-            extra = " HAC tends to understate the errors of effects." if self.name == "HAC" else ""
-            return f"Covariance: {self.label}.{extra}"
+            return f"Covariance: {self.label}.{self.type.remark_on_effects}"
         own = self.effects_label or ("HC0" if isinstance(self.for_effects, Independent) else "pair")
         return (
             f"Covariance: {self.label} for the part that comes from the slopes, and {own} for the "
@@ -116,7 +126,7 @@ class Covariance:
         restored holds independent rows for what the clusters' sums of own leave out.
         """
         more = product(restored, restored, diagonal)
-        if self.name == "nonrobust" or self.for_effects:
+        if not self.type.robust or self.for_effects:
             bad = np.isnan(slopes.diagonal())
             matrix = product(jacobian, np.nan_to_num(slopes) @ jacobian, diagonal)
             matrix = matrix + self._through_effects(own, diagonal) + more
@@ -130,9 +140,6 @@ class Covariance:
         return np.where(variance > NEGLIGIBLE * self.rows.cross(total, True), variance, np.nan)
 
 
-UNCHOSEN = Covariance("nonrobust", "nonrobust")  # what results hold until they are given one
-
-
 def floor(dependence: Dependence, psi: Floats, raw: Floats) -> Floats:
     """Raise a covariance, or its diagonal, to what the blocks give on their own."""
     blocks = dependence.blocks()
@@ -142,8 +149,8 @@ def floor(dependence: Dependence, psi: Floats, raw: Floats) -> Floats:
     if raw.ndim == 1:
         return np.maximum(raw, least)
     both = least + clip(raw - least, least)[0]
-    variance, present = np.maximum(raw.diagonal(), least.diagonal()), both.diagonal()
-    scale = np.sqrt(np.divide(variance, present, out=np.zeros(len(raw)), where=present > 0))
+    variance, repaired = np.maximum(raw.diagonal(), least.diagonal()), both.diagonal()
+    scale = np.sqrt(np.divide(variance, repaired, out=np.zeros(len(raw)), where=repaired > 0))
     return both * np.outer(scale, scale)
 
 

@@ -20,11 +20,11 @@ from dyadic_econ.errors import DataWarning, DyadicError
 PROBES = 3  # rows on which to try a factor; more than one, since a group's first row is special
 
 
-def check_exogenous_terms(design: Design) -> None:
+def flag_exogenous_terms(design: Design) -> Design:
     schema = design.schema
     second, first = schema.recipe, schema.first_stage
     if second is None or first is None:
-        return
+        return design
     for term in second.formula:
         if not set(second.terms.get(term.name, ())) & set(schema.endogenous):
             continue
@@ -41,13 +41,14 @@ def check_exogenous_terms(design: Design) -> None:
         }
         if users and all(users.values()):
             terms = listing(dict.fromkeys(name for names in users.values() for name in names))
-            design.notice(
-                DataWarning,
+            design = design.with_note(
                 f"{term.name} is endogenous, but {listing(users)} also enters {terms}, which the "
                 "formula takes for exogenous. That biases every slope. List each regressor that "
                 "holds an endogenous variable before the instruments' tilde, and make no "
                 "instrument from that variable, as in [p + p:x ~ z + z:x].",
+                DataWarning,
             )
+    return design
 
 
 def _moves(term: Term, name: str, recipe: Recipe, design: Design) -> bool:

@@ -1,13 +1,20 @@
-"""From the results of the first stages to a table of the instruments' strength, and its notes."""
+"""The strength of the instruments, under the fit's covariance.
+
+In go the first stages. Out come a table with each one's Wald F, plain F and Sanderson and
+Windmeijer's conditional F, and the warnings that they give rise to.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
 from dyadic_econ._estimate.notes import Note
+from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._inference.inference import Inference
+from dyadic_econ._tools.squares import ssr
 from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import WeakInstrumentWarning
@@ -36,14 +43,13 @@ class Slopes(NamedTuple):
     df: float  # of a test's denominator
 
     @classmethod
-    def of(cls, stage: Any, instruments: Sequence[str]) -> "Slopes":
-        chosen = np.isin(stage.model.exog_names, instruments)
+    def of(cls, stage: Inference[IndexEstimate], instruments: Sequence[str]) -> "Slopes":
+        estimate = stage.estimate
+        chosen = np.isin(estimate.names, instruments)
         block = np.ix_(chosen, chosen)
+        df = np.broadcast_to(stage.df, len(chosen))[chosen].min()
         return cls(
-            stage.params.to_numpy()[chosen],
-            stage.cov_params().to_numpy()[block],
-            stage.normalized_cov_params.to_numpy()[block],
-            np.broadcast_to(stage.df_resid_inference, len(chosen))[chosen].min(),
+            estimate.params[chosen], stage.matrix[block], estimate.inverse_information[block], df
         )
 
     def test(self, df: int, clusters: int | None) -> Test:
@@ -67,9 +73,9 @@ class Slopes(NamedTuple):
 
 
 def assess(
-    stages: Mapping[str, Any],
+    stages: Mapping[str, Inference[IndexEstimate]],
     instruments: Sequence[str],
-    regress: Callable[[Floats], Any],
+    regress: Callable[[Floats], Inference[IndexEstimate]],
     clusters: int | None,
 ) -> tuple[pd.DataFrame, list[Note]]:
     """regress gives the first stage of a weighted sum of the endogenous regressors."""
@@ -85,8 +91,8 @@ def assess(
             conditional[name] = rest.test(number - regressors + 1, clusters)
         gain = explained[k, k]
         with np.errstate(divide="ignore"):
-            fvalue = gain / number / np.float64(stage.scale)
-        share = gain / (gain + stage.ssr)
+            fvalue = gain / number / np.float64(stage.estimate.scale)
+        share = gain / (gain + ssr(stage.estimate))
         rows.append([*plain[name][:2], fvalue, share, number, *conditional[name][:2]])
     table = pd.DataFrame(rows, list(stages), COLUMNS)
     return table, [*_descriptions(table), *_warnings(plain, conditional, number, clusters)]

@@ -7,10 +7,12 @@ function to STEPS under the record's name in format 2.
 from collections.abc import Callable
 from typing import Any
 
+from dyadic_econ._legacy import models, results
 from dyadic_econ._util.saved import State
 
 # A step takes a record, with its entry "@", and returns the record that replaces it. The records
-# inside it have had their steps. They may be shared, so a step must not change them in place.
+# inside it are still of format 2, and have their steps afterwards. They may be shared, so a step
+# must not change them in place.
 Step = Callable[[State], State]
 
 
@@ -19,34 +21,40 @@ def with_defaults(**defaults: Any) -> Step:
     return lambda record: {**defaults, **record}
 
 
-RESULTS = ["absorbed", "distribution", "iv", "network", "ols", "pairwise", "ppml", "tobit"]
 STEPS: dict[str, Step] = {
     "covariance": with_defaults(observed=False),
     "effect": with_defaults(unordered=()),
+    "foreign": with_defaults(format=2),  # the reader upgrades the records inside its bytes
     "schema": with_defaults(precision_column=None, first_stage=None),
-    **{f"{kind} results": with_defaults(_asked_t=None) for kind in RESULTS},
+    **dict.fromkeys(models.KINDS, models.upgrade),
+    **dict.fromkeys(results.OURS, results.upgrade),
 }
 
 
 def upgrade(payload: Any) -> Any:
-    """Apply each record's step, from the leaves up. What was shared stays shared."""
-    upgraded: dict[int, Any] = {}  # by the id of the original, which the payload keeps alive
+    """Apply each record's step, from the root down. What was shared stays shared."""
+    return upgrader()(payload)
+
+
+def upgrader() -> Callable[[Any], Any]:
+    """The same, for several trees that may share records."""
+    done: dict[int, tuple[Any, Any]] = {}  # by id: the original and its upgrade
 
     def visit(value: Any) -> Any:
         if type(value) not in (dict, list, tuple):
             return value
-        if id(value) not in upgraded:
-            upgraded[id(value)] = rebuild(value)
-        return upgraded[id(value)]
+        if id(value) not in done:  # the original is kept, so that its id is not used again
+            done[id(value)] = value, rebuild(value)
+        return done[id(value)][1]
 
     def rebuild(value: Any) -> Any:
         if type(value) is dict:
-            return _apply_step({name: visit(item) for name, item in value.items()})
+            return {name: visit(item) for name, item in _apply_step(value).items()}
         if {dict, list, tuple}.isdisjoint(map(type, value)):  # such as a long list of labels
             return value
         return type(value)(map(visit, value))
 
-    return visit(payload)
+    return visit
 
 
 def _apply_step(record: State) -> State:

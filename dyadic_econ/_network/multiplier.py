@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import schur
+from scipy.linalg import block_diag, schur
 from scipy.sparse.csgraph import breadth_first_order
 
 from dyadic_econ._kernels.sylvester import tile
@@ -132,3 +132,10 @@ def _back_substitute(core: Floats, lam: Floats, flows: Floats) -> Floats:
             y[:, rows, left:right] = x[:, rows, right:] @ transposed[right:, left:right]
             tile(core, transposed, lam[0], lam[1], lam[2], x, y, z, top, bottom, left, right)
     return x.reshape(flows.shape)
+
+
+def on_effects(w: Floats, lam: Floats) -> Floats:
+    """The matrix, (2N, 2N), by which M less its lags acts on sender and then receiver effects."""
+    sender, receiver, both = lam
+    ends = (receiver, sender), (sender, receiver)
+    return block_diag(*((1 - own) * np.eye(len(w)) - (other + both) * w for own, other in ends))

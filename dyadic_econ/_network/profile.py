@@ -1,4 +1,8 @@
-"""The pseudo-likelihood along one lambda, with every other parameter at its best."""
+"""The pseudo-likelihood along one lambda, with every other parameter at its best.
+
+In goes the Inference of a network PPML. Out comes twice the fall from the maximum, times the ratio
+of the model's variance of that lambda to the fit's.
+"""
 
 import copy
 from typing import Any
@@ -8,13 +12,43 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import minimize
 
+from dyadic_econ._inference.inference import Inference
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._network.estimate import NetworkEstimate
 from dyadic_econ._network.search import Search, Trial
 from dyadic_econ._network.stability import MARGIN, Region
+from dyadic_econ._util.messages import check_count
 from dyadic_econ._util.plotting import literal, panels
+from dyadic_econ._util.progress import track
 from dyadic_econ._util.typing import Floats, Ints
+from dyadic_econ.errors import UnsupportedError
 
 WIDEST = 3.0  # the stable region can be unbounded, and no lambda beyond this is plausible
 TOL, MAXITER = 1e-5, 30  # enough for a picture
+
+
+@serial_blas()
+def falls(inference: Inference[NetworkEstimate], points: int) -> pd.Series:
+    estimate, bse = inference.estimate, inference.bse
+    lam, lags = estimate.lam, estimate.lags
+    if not len(lags) or np.isnan(bse[: len(lags)]).any():
+        raise UnsupportedError("A profile needs lambdas that have estimates and errors.")
+    check_count("points", points, 3)
+    search, origin, _, region, _ = estimate.start()
+    best, out = search.move(origin, None, lam[lags], 1e-8), {}
+    for k, lag in enumerate(lags):
+        name, free = estimate.names[k], np.delete(lags, k)
+        far = WIDEST if estimate.on_boundary else min(4 * bse[k], WIDEST)
+        ends = [reach(region, lam, lag, free, sign * far) for sign in (-1, 1)]
+        fall = {lam[lag]: 0.0}
+        for end in filter(None, ends):
+            steps = max(round((points - 1) * abs(end) / np.ptp(ends)), 1)
+            values = lam[lag] + np.linspace(0, end, steps + 1)[1:]
+            found = track(along(search, region, best, lag, values), name, steps)
+            fall |= {v: best.loglike - loglike for v, loglike in zip(values, found, strict=True)}
+        twice = 2 * pd.Series(fall).sort_index()
+        out[name] = twice * estimate.inverse_information[k, k] / bse[k] ** 2
+    return pd.concat(out, names=["term", "value"]).rename("fall")
 
 
 def _inside(region: Region, lam: Floats, free: Ints) -> Floats | None:

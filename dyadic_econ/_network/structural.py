@@ -9,8 +9,7 @@ from dyadic_econ._design.design import Design, change
 from dyadic_econ._design.schema import NewRows
 from dyadic_econ._index.predictor import Predictor
 from dyadic_econ._network.grid import Network, additive_part, fill
-from dyadic_econ._network.multiplier import Multiplier, lagged
-from dyadic_econ._network.uniqueness import on_effects
+from dyadic_econ._network.multiplier import Multiplier, lagged, on_effects
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import DataError
@@ -46,10 +45,10 @@ class StructuralEffects:
         group[places] = component
         self.known = (component >= 0) & ~((mix != 0) & (group != component[:, None])).any(axis=1)
         self._mix = mix[:, places] * (component >= 0)
-        side = np.where(places < size, 1.0, -1.0) * self.known
+        sign = np.where(places < size, 1.0, -1.0) * self.known
         same = component == component[:, None]
-        self._normalise = np.eye(len(places)) - same * np.outer(side, side) / np.maximum(
-            same @ side**2, 1
+        self._normalise = np.eye(len(places)) - same * np.outer(sign, sign) / np.maximum(
+            same @ sign**2, 1
         )
 
     def _inverse(self, flows: Floats) -> Floats:

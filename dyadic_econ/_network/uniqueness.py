@@ -8,13 +8,26 @@ In go the weights W, the three lambdas and the fitted flows. Out comes that row 
 """
 
 import numpy as np
-from scipy.linalg import block_diag
+import pandas as pd
 
 from dyadic_econ._effects.dense import invert
-from dyadic_econ._network.multiplier import lagged
+from dyadic_econ._network.estimate import NetworkEstimate
+from dyadic_econ._network.multiplier import lagged, on_effects
+from dyadic_econ._network.stability import Region
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.progress import track
 from dyadic_econ._util.typing import Floats
+
+
+def conditions(estimate: NetworkEstimate) -> pd.Series:
+    """The stability condition, and this one if every node has flows and they are connected."""
+    w, layout = estimate.network.w, estimate.fit.problem.layout
+    flows, bound = np.zeros(w.shape), np.nan
+    flows.flat[estimate.cells] = estimate.family.mean(estimate.eta)
+    if np.count_nonzero(layout.counts) == 2 * len(w) and layout.n_components == 1:
+        bound = contraction(w, estimate.lam, flows)
+    load = float(Region(np.linalg.eigvals(w)).load(estimate.lam))
+    return pd.Series([load, bound], ["stability", "contraction"])
 
 
 def contraction(w: Floats, lam: Floats, flows: Floats) -> float:
@@ -30,10 +43,3 @@ def contraction(w: Floats, lam: Floats, flows: Floats) -> float:
         rows[k] = lam @ lagged(w.T, by_cell).reshape(3, -1)
     senders = track(rows[:size], "Uniqueness", size)
     return max(float(np.abs(sender + rows[size:]).sum(axis=1).max()) for sender in senders)
-
-
-def on_effects(w: Floats, lam: Floats) -> Floats:
-    """The matrix, (2N, 2N), by which M less its lags acts on sender and then receiver effects."""
-    sender, receiver, both = lam
-    sides = (receiver, sender), (sender, receiver)
-    return block_diag(*((1 - own) * np.eye(len(w)) - (other + both) * w for own, other in sides))

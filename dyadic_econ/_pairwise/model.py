@@ -1,53 +1,25 @@
-"""Models that difference the effects out."""
+"""The model classes of the pairwise logit and of pairwise least squares."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._design import checks
 from dyadic_econ._design.design import Design
-from dyadic_econ._inference import quadruples
-from dyadic_econ._inference.request import Request
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._estimate.features import Feature
 from dyadic_econ._pairwise import logit
-from dyadic_econ._pairwise.cells import Cells, PairwiseFit
-from dyadic_econ._pairwise.linear import fit_pairwise_ols
+from dyadic_econ._pairwise.cells import PairwiseFit
+from dyadic_econ._pairwise.estimator import ConditionalLogit, DifferencedSquares, check_pairwise
 from dyadic_econ._pairwise.quadruples import Pass
-from dyadic_econ._pairwise.results import PairwiseResults
+from dyadic_econ._pairwise.results import PairwiseResults, why_pairwise_lacks
 from dyadic_econ._solver.newton import MAXITER, TOL
-from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.progress import clock
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
-from dyadic_econ.errors import FormulaError, UnsupportedError
-
-
-def check_pairwise(design: Design) -> Ends:
-    """Refuse a design that has no quadruples to speak of."""
-    ends = checks.require_ends(design.ends, "A pairwise model")
-    for term in design.schema.structure.effects:
-        if term.by or term.role == "versus":
-            raise FormulaError(
-                f"Pairwise differences do not remove {term}. They take sender(a) + receiver(b), or "
-                "node(a, b). Enter other factors as regressors, or use de.logit or de.ols."
-            )
-    checks.refuse_repeated(ends, "A pairwise model")
-    return ends
-
-
-def for_quadruples(request: Request, cov_kwds: Any) -> Request:
-    """A request as a pairwise model takes it, with no factor that was not asked for."""
-    quadruples.check(request.name, request.small_sample)
-    options = request.options
-    if "information" in options:
-        raise UnsupportedError(
-            "A pairwise model has no likelihood, and so no information to choose."
-        )
-    if "use_correction" in options:
-        options = {**options, "use_correction": (cov_kwds or {}).get("use_correction", False)}
-    return replace(request, options=options, quadruples=True)
-
+from dyadic_econ.errors import UnsupportedError
 
 F = TypeVar("F", bound=PairwiseFit)
 
@@ -55,21 +27,7 @@ F = TypeVar("F", bound=PairwiseFit)
 class PairwiseModel(DyadicModel[F]):
     """The part that the pairwise models share."""
 
-    _with_effects: ClassVar[str]
-
-    def _prepare(self, design: Design) -> Design:
-        check_pairwise(design)
-        checks.check_varies(design)
-        return design
-
-    def _request(self, cov_type: Any, cov_kwds: Any, small_sample: Any) -> Request:
-        return for_quadruples(super()._request(cov_type, cov_kwds, small_sample), cov_kwds)
-
-    def _cells(self) -> Cells:
-        return Cells(checks.require_ends(self._design.ends, "A pairwise model"), 20)
-
-    def _solve(self, cells: Cells, start: Floats | None, tol: float, maxiter: int) -> F:
-        raise NotImplementedError
+    _results_class = PairwiseResults
 
     @clock()
     def fit(
@@ -111,33 +69,30 @@ class PairwiseModel(DyadicModel[F]):
         True
         """
         self._check_fit(maxiter, tol, unknown)
-        request, cells = self._request(cov_type, cov_kwds, small_sample), self._cells()
-        start = None if start_params is None else self._start_vector(start_params)
-        fit = self._solve(cells, start, tol, maxiter)
-        model = self._settle(fit, self._data.kept, fit.columns, fit.converged)
-        return PairwiseResults(model, cells, fit)._report(request, use_t)
+        request = self._request(cov_type, cov_kwds, small_sample)
+        estimator = replace(self._estimator, tol=tol, maxiter=maxiter)
+        estimate = estimator.fit(self._design, self._start_vector(start_params))
+        return self._report(estimate, request, use_t)
 
-    def _estimate(self) -> F:
+    def _showing(self, estimate: Any) -> Self:
+        return self._settled(estimate.fit)
+
+    def _settled(self, fit: F) -> Self:
+        return self._settle(fit, self._data.kept, fit.columns, fit.converged)
+
+    def _plain_fit(self) -> F:
+        """A fit, which settles the columns that the objective refers to."""
         if (fit := self._data.fit) is None:
-            fit = self._solve(self._cells(), None, TOL, MAXITER)
-            self._settle(fit, self._data.kept, fit.columns, fit.converged)
+            fit = self._estimator.solve(self._design, self._estimator.cells(self._design), None)
+            self._settled(fit)
         return fit
 
     def _why_not(self, name: str) -> str:
-        return (
-            "a pairwise model estimates no effects, and has no fitted values and no true "
-            f"likelihood. Use wald_test and influence_function, or fit {self._with_effects}"
-        )
-
-    def _no_effects_message(self) -> str:
-        return (
-            "A pairwise model estimates no effects, so it has no predictions, residuals or "
-            f"marginal effects. {self._with_effects} has them."
-        )
+        return why_pairwise_lacks(self._estimator)
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: the effects are differenced out, not estimated."""
-        raise UnsupportedError(self._no_effects_message())
+        raise UnsupportedError(str(self._estimator.refusal(Feature.PREDICTION, "predict", "")))
 
 
 @saved("pairwise logit model")
@@ -168,30 +123,17 @@ class PairwiseLogit(PairwiseModel[logit.ConditionalFit]):
     True
     """
 
-    _title = "Pairwise Logit"
-    _with_effects = "de.logit"
-
-    def _prepare(self, design: Design) -> Design:
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
         check_pairwise(design)
         checks.check_binary(design, shares=False)
         checks.check_varies(design)
-        return design
-
-    def _cells(self) -> Cells:
-        ends = checks.require_ends(self._design.ends, "A pairwise model")
-        return logit.cells_for(ends, len(self._columns))
-
-    def _solve(
-        self, cells: Cells, start: Floats | None, tol: float, maxiter: int
-    ) -> logit.ConditionalFit:
-        design = self._design
-        return logit.fit_pairwise_logit(
-            cells, design.y, design.x, start, tol, maxiter, design.traits
-        )
+        return ConditionalLogit(title="Pairwise Logit"), design
 
     def _pass(self, params: Any, exact: bool) -> Pass:
-        fit, design = self._estimate(), self._design
-        return logit.evaluate(self._cells(), design.y, design.x, fit, self._vector(params), exact)
+        fit, design = self._plain_fit(), self._design
+        return logit.evaluate(
+            self._estimator.cells(design), design.y, design.x, fit, self._vector(params), exact
+        )
 
     def loglike(self, params: Any) -> float:
         """The sum of the informative quadruples' conditional log-likelihoods."""
@@ -228,24 +170,21 @@ class PairwiseOLS(PairwiseModel[PairwiseFit]):
     True
     """
 
-    _title = "Pairwise OLS"
-    _with_effects = "de.ols"
-    _linear = True
-
-    def _solve(self, cells: Cells, start: Floats | None, tol: float, maxiter: int) -> PairwiseFit:
-        cells.require_quadruples()
-        return fit_pairwise_ols(cells, self._design.y, self._design.x, self._design.traits)
+    def _prepare(self, design: Design) -> tuple[Estimator, Design]:
+        check_pairwise(design)
+        checks.check_varies(design)
+        return DifferencedSquares(title="Pairwise OLS"), design
 
     def loglike(self, params: Any) -> float:
         """Minus half the sum of the quadruples' squared residuals."""
-        fit = self._estimate()
+        fit = self._plain_fit()
         return float(fit.loglike + self.score(params) @ (self._vector(params) - fit.beta) / 2)
 
     def score(self, params: Any) -> Floats:
         """The gradient of ``loglike``."""
-        fit = self._estimate()
+        fit = self._plain_fit()
         return fit.information @ (fit.beta - self._vector(params))
 
     def hessian(self, params: Any) -> Floats:
         """The Hessian of ``loglike``."""
-        return -np.array(self._estimate().information)
+        return -np.array(self._plain_fit().information)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._data.levels import level_text
+from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._report.tables import named
 from dyadic_econ._report.term_names import (
     coefficient_names,
@@ -91,24 +92,26 @@ def coefplot(
 
     study = shown["category"].nunique() == 1 and (shown["category"] != "").all()
     study = study and shown["level"].is_unique
-    across = not study if horizontal is None else check_flag("horizontal", horizontal)
+    horizontal = not study if horizontal is None else check_flag("horizontal", horizontal)
     length = len(shown) * (0.2 + 0.12 * len(tables))
-    ax = axis(ax, (6.0, 1.4 + length) if across else (min(max(5.5, 1.5 + length), 10.0), 4.0))
+    ax = axis(ax, (6.0, 1.4 + length) if horizontal else (min(max(5.5, 1.5 + length), 10.0), 4.0))
     places = _places(list(shown["level"])) if study else np.arange(len(shown), dtype=float)
     for number, table in enumerate(tables):
         place = places + SPREAD * ((number + 0.5) / len(tables) - 0.5)
         name = legend_entry(legend[number] if legend else f"({number + 1})")
-        _draw(ax, place, table.reindex(shown.index), across, MARKERS[number % len(MARKERS)], name)
+        _draw(
+            ax, place, table.reindex(shown.index), horizontal, MARKERS[number % len(MARKERS)], name
+        )
 
     factors = {name: parts for each in results for name, parts in factors_of(each).items()}
     ticks = [
         labels.get(name, level_text(level)) if study else relabel(name, labels, factors.get(name))
         for name, level in shown["level"].items()
     ]
-    _label(ax, places, [literal(tick) for tick in ticks], alpha, across)
+    _label(ax, places, [literal(tick) for tick in ticks], alpha, horizontal)
     if study:
         category = literal(relabel(shown["category"].iloc[0], labels))
-        (ax.set_ylabel if across else ax.set_xlabel)(category)
+        (ax.set_ylabel if horizontal else ax.set_xlabel)(category)
     if legend or len(tables) > 1:
         add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     return ax.figure
@@ -142,11 +145,13 @@ def _references(results: Any, levels: list[str], columns: list[str]) -> list[str
     """The levels of an i() against which the others are in fact measured."""
     why = {name: results.omitted[name] for name in levels if name in results.omitted}
     # If the reference's rows were perfectly predicted, a level that still has rows took its place.
+    inference = inference_of(results)
+    assert inference is not None  # only our formulas have an i()
     standing_in = [
         name
         for name, reason in why.items()
         if reason == "separated"
-        and results._design.x[results._data.rows, columns.index(name)].any()
+        and inference.estimate.design.x[inference.estimate.data.kept, columns.index(name)].any()
     ]
     asked = standing_in or [name for name in levels if name not in columns]
     return asked + [name for name, reason in why.items() if reason == "collinear"]
@@ -173,22 +178,22 @@ def _places(levels: list[Any]) -> Floats:
 
 
 def _draw(
-    ax: Any, place: Floats, table: pd.DataFrame, across: bool, marker: str, name: str
+    ax: Any, place: Floats, table: pd.DataFrame, horizontal: bool, marker: str, name: str
 ) -> None:
     value, lower, upper = table[COLUMNS[:3]].to_numpy(float).T
     style = {"fmt": marker, "ms": 4.5, "lw": 1.2, "label": name}
-    points = np.array([value, place] if across else [place, value])
-    reach = {"xerr" if across else "yerr": [value - lower, upper - value]}
+    points = np.array([value, place] if horizontal else [place, value])
+    reach = {"xerr" if horizontal else "yerr": [value - lower, upper - value]}
     colour = ax.errorbar(*points, **reach, **style)[0].get_color()
     if (hollow := table["reference"].eq(True).to_numpy()).any():
         ax.plot(*points[:, hollow], marker, ms=4.5, mfc="white", mec=colour, zorder=3)
 
 
-def _label(ax: Any, places: Floats, names: list[str], alpha: float, across: bool) -> None:
+def _label(ax: Any, places: Floats, names: list[str], alpha: float, horizontal: bool) -> None:
     text = literal(f"Estimate, with {100 * (1 - alpha):g}% interval")
-    (ax.axvline if across else ax.axhline)(0, color="0.7", lw=0.8, zorder=0)
+    (ax.axvline if horizontal else ax.axhline)(0, color="0.7", lw=0.8, zorder=0)
     edges = places.min() - 0.5, places.max() + 0.5
-    if across:
+    if horizontal:
         ax.set_yticks(places, names)
         ax.set(xlabel=text, ylim=edges[::-1])
     else:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from dyadic_econ._design.design import Design
 from dyadic_econ._design.structure import EffectTerm
-from dyadic_econ._report.term_names import factors_of, plain_code, recipe_of, split_level
+from dyadic_econ._inference.inference import inference_of
+from dyadic_econ._report.term_names import factors_of, plain_code, recipe_of, schema_of, split_level
 from dyadic_econ._util.typing import Ints
 
 YES, IMPLIED, NO = "Yes", "Implied", "No"
@@ -37,9 +38,9 @@ class Groups(NamedTuple):
         finer = [other for other in others if self.columns <= other.columns]
         if not self.role:  # a row's two node dummies add up to a constant, but a contest's cancel
             return any(other.role != "versus" for other in finer)
-        sides = [Groups(self.columns | {end}) for end in self.ends]
+        by_end = [Groups(self.columns | {end}) for end in self.ends]
         same = any((other.role, other.ends) == (self.role, self.ends) for other in finer)
-        return same or all(side.within(others) for side in sides)
+        return same or all(groups.within(others) for groups in by_end)
 
 
 @dataclass
@@ -75,7 +76,7 @@ def effect_rows(results: Sequence[Any]) -> list[EffectRow]:
 
 def _terms(results: Sequence[Any]) -> list[dict[str, Groups]]:
     """Each fit's effect terms. Arrays do not name their ends, so they borrow a formula's."""
-    schemas = [getattr(each.model, "_schema", None) for each in results]
+    schemas = [schema_of(each) for each in results]
     named = [each.structure.ends for each in schemas if each and each.recipe]
     ends = dict(zip(("sender", "receiver"), next(filter(None, named), ()), strict=False))
     out = []
@@ -119,14 +120,18 @@ def _same(one: EffectRow, other: EffectRow, results: Sequence[Any]) -> bool:
 
 def _nested(owner: Any, name: str, result: Any, within: str | None = None) -> bool:
     """Whether, in the data, an effect of one fit is constant in the groups of another fit's."""
-    stored = [getattr(each.model, "_stored", None) for each in (owner, result)]
-    if owner is result or stored[0] is None or stored[1] is None:
+    first, second = _design_of(owner), _design_of(result)
+    if owner is result or first is None or second is None:
         return False
-    first, second = stored[0].design, stored[1].design
     if (coarse := _codes(first).get(name)) is None or (rows := _common(first, second)) is None:
         return False
     finer = [codes for term, codes in _codes(second).items() if within in (None, term)]
     return any(_constant_within(coarse[rows[0]], codes[rows[1]]) for codes in finer)
+
+
+def _design_of(result: Any) -> Design | None:
+    inference = inference_of(result)
+    return inference.estimate.design if inference and inference.estimate.rows else None
 
 
 def _codes(design: Design) -> dict[str, Ints]:

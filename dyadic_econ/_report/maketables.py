@@ -1,9 +1,10 @@
-"""What the maketables package reads from results, under the names that it defines."""
+"""What the maketables package reads from labelled results."""
 
 from typing import Any
 
 import pandas as pd
 
+from dyadic_econ._inference.inference import Inference, inference_of
 from dyadic_econ.errors import UnsupportedError
 
 STATISTICS = {
@@ -24,54 +25,49 @@ STATISTICS = {
 }
 
 
-class MakeTables:
-    """For the labelled results that fit returns."""
+def _one_column(results: Any) -> Inference[Any]:
+    inference = inference_of(results)
+    if inference is None or inference.estimate.params.ndim > 1:
+        raise UnsupportedError("maketables takes one threshold to a column: use res.at(threshold).")
+    return inference
 
-    _results: Any
 
-    def _one_column(self) -> Any:
-        if self._results.params.ndim > 1:
-            raise UnsupportedError(
-                "maketables takes one threshold to a column: use res.at(threshold)."
-            )
-        return self._results
+def coefficients(results: Any) -> pd.DataFrame:
+    inference = _one_column(results)
+    columns = {
+        "b": inference.estimate.params,
+        "se": inference.bse,
+        "t": inference.tvalues,
+        "p": inference.pvalues,
+    }
+    for level in (95, 90):
+        columns[f"ci{level}l"], columns[f"ci{level}u"] = inference.conf_int(1 - level / 100).T
+    return pd.DataFrame(columns, pd.Index(inference.estimate.names, name="Coefficient"))
 
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        results = self._one_column()
-        columns = {
-            "b": results.params,
-            "se": results.bse,
-            "t": results.tvalues,
-            "p": results.pvalues,
-        }
-        for level in (95, 90):
-            columns[f"ci{level}l"], columns[f"ci{level}u"] = results.conf_int(1 - level / 100).T
-        return pd.DataFrame(columns, pd.Index(results.model.exog_names, name="Coefficient"))
 
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self._one_column().model.endog_names
+def outcome(results: Any) -> str:
+    return _one_column(results).estimate.schema.outcome
 
-    @property
-    def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(self._one_column()._table_facts()["effects"]) or None
 
-    @property
-    def __maketables_vcov_info__(self) -> dict[str, Any]:
-        return {"vcov_type": self._one_column()._table_facts()["Covariance"], "clustervar": None}
+def effects(results: Any) -> str | None:
+    return "+".join(map(str, _one_column(results).estimate.schema.structure.effects)) or None
 
-    @property
-    def __maketables_default_stat_keys__(self) -> list[str]:
-        results = self._one_column()
-        fit = [key for key in ("r2", "pseudo_r2") if hasattr(results, STATISTICS[key])]
-        return ["N", "se_type", *["correction"] * bool(results.bias_correction), *fit]
 
-    @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"correction": "Bias correction"}
+def covariance(results: Any) -> dict[str, Any]:
+    return {"vcov_type": _one_column(results).label, "clustervar": None}
 
-    def __maketables_stat__(self, key: str) -> Any:
-        facts = self._one_column()._table_facts()
-        texts = {"se_type": facts["Covariance"], "correction": facts["Correction"]}
-        return texts.get(key) or getattr(self._results, STATISTICS.get(key, ""), None)
+
+def default_statistics(results: Any) -> list[str]:
+    corrected = bool(_one_column(results).estimate.correction)
+    fit = [key for key in ("r2", "pseudo_r2") if hasattr(results, STATISTICS[key])]
+    return ["N", "se_type", *["correction"] * corrected, *fit]
+
+
+def statistic_labels(results: Any) -> dict[str, str]:
+    return {"correction": "Bias correction"}
+
+
+def statistic(results: Any, key: str) -> Any:
+    inference = _one_column(results)
+    texts = {"se_type": inference.label, "correction": inference.estimate.correction or "none"}
+    return texts.get(key) or getattr(results, STATISTICS.get(key, ""), None)

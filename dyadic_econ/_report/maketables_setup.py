@@ -8,6 +8,8 @@ from typing import Any
 
 import wrapt
 
+from dyadic_econ._inference.inference import inference_of
+
 
 def on_import() -> None:
     """Prepare maketables when it is imported, or at once if it has been."""
@@ -22,7 +24,7 @@ def _prepare(maketables: Any) -> None:
 
 def _is_ours(model: Any) -> bool:
     """Asked by attribute and not by type, so that a wrapper which hands requests on counts too."""
-    return hasattr(model, "_one_column")
+    return inference_of(model) is not None
 
 
 def _decline_ours(can_handle: Any, extractor: Any, args: Any, kwargs: Any) -> bool:

@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 from statsmodels.iolib import summary2
 
-from dyadic_econ._design.schema import Schema
+from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._report.digits import LegibleFormat, distinct
 from dyadic_econ._report.effect_rows import effect_rows
 from dyadic_econ._report.rendering import DEFAULT_FORMAT, Summary2
 from dyadic_econ._report.term_names import factors_of, relabel, shared_labels, shared_names
+from dyadic_econ._report.thresholds import threshold_columns
 from dyadic_econ.errors import OptionError, UnsupportedError
 
 NUMERALS = {"C": 100, "XC": 90, "L": 50, "XL": 40, "X": 10, "IX": 9, "V": 5, "IV": 4, "I": 1}
@@ -172,7 +173,7 @@ def _by_threshold(
         if each.params.ndim == 1:
             columns.append((each, name))
         else:
-            chosen = list(each._table_columns(thresholds))
+            chosen = threshold_columns(each, thresholds)
             texts = distinct(threshold for threshold, _ in chosen)
             columns += [
                 (view, f"{name} <= {t}") for t, (_, view) in zip(texts, chosen, strict=True)
@@ -180,14 +181,8 @@ def _by_threshold(
     return [each for each, _ in columns], [name for _, name in columns]
 
 
-def effect_facts(schema: Schema) -> dict[str, list[str]]:
-    """The effect terms, and the columns that have a plain effect of their own."""
-    terms = schema.structure.effects
-    plain = [term for term in terms if not (term.by and term.columns[1:])]
-    return {"effects": list(map(str, terms)), "absorbed": [c for t in plain for c in t.columns]}
-
-
 def _facts(result: Any) -> dict[str, Any]:
+    """A column's rows at the foot, its cautions, and the columns that have effects of their own."""
     facts: dict[str, Any] = {
         "absorbed": [],
         "cautions": [],
@@ -195,4 +190,10 @@ def _facts(result: Any) -> dict[str, Any]:
         "Correction": "none",
         "N": f"{int(result.nobs):,}",
     }
-    return {**facts, **result._table_facts()} if hasattr(result, "_table_facts") else facts
+    if inference := inference_of(result):
+        estimate, terms = inference.estimate, inference.estimate.schema.structure.effects
+        plain = [term for term in terms if not (term.by and term.columns[1:])]
+        facts["absorbed"] = [column for term in plain for column in term.columns]
+        facts["cautions"], facts["Covariance"] = estimate.cautions, inference.label
+        facts["Correction"] = estimate.correction or "none"
+    return facts

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from dyadic_econ._design.schema import Schema
 from dyadic_econ._formula.recipe import Recipe
 from dyadic_econ._formula.terms import Expression, Term, called
+from dyadic_econ._inference.inference import inference_of
 
 # Quoted text, a bracket, or a colon that is not part of the '::' of an i().
 TOKEN = re.compile(r"""(?<!\w)(?:"[^"]*"|'[^']*')|`[^`]*`|[(\[{]|[)\]}]|(?<!:):(?!:)""")
@@ -19,8 +21,13 @@ def coefficient_names(result: Any) -> list[str]:
     return [str(name) for name in getattr(result.params, "index", result.model.exog_names)]
 
 
+def schema_of(result: Any) -> Schema | None:
+    inference = inference_of(result)
+    return inference.estimate.schema if inference else None
+
+
 def recipe_of(result: Any) -> Recipe | None:
-    return getattr(getattr(result.model, "_schema", None), "recipe", None)
+    return getattr(schema_of(result), "recipe", None)
 
 
 def split_factors(name: str) -> list[str]:

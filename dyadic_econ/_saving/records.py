@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 
 from dyadic_econ import errors
+from dyadic_econ._legacy import format2
 from dyadic_econ._saving import frames, pickling
-from dyadic_econ._saving.schema import SCHEMA
+from dyadic_econ._saving.schema import FORMAT, SCHEMA
 from dyadic_econ._util.saved import (
     CLASSES,
     NAMES,
@@ -113,7 +114,7 @@ class Writer(_Walk):
             pickled = pickling.dumps(value, writer)
         except Exception as error:  # the result must still save
             return "lost", {"text": text, "reason": f"{text} could not be saved: {error}"}
-        return "foreign", {"text": text, "python": PYTHON, "bytes": pickled}
+        return "foreign", {"text": text, "python": PYTHON, "format": FORMAT, "bytes": pickled}
 
 
 class Reader(_Walk):
@@ -164,8 +165,13 @@ def _read_foreign(record: State) -> Any:
     # Another version of Python would run compiled code without a check, and crash.
     if record["python"] != PYTHON and b"CodeType" in record["bytes"]:
         return Lost(text, f"{text} was saved under {record['python']}, not {PYTHON}", record)
+    reader, upgrade = Reader(), format2.upgrader()
+
+    def read(ours: State) -> Any:
+        return reader(upgrade(ours) if record["format"] == 2 else ours)
+
     try:
-        return pickling.loads(record["bytes"], Reader())
+        return pickling.loads(record["bytes"], read)
     except Exception as error:  # the summary must still work
         return Lost(text, f"{text}: {error}", record)
 

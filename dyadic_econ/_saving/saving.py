@@ -13,10 +13,9 @@ from dyadic_econ._legacy import format1, format2, old_paths
 from dyadic_econ._saving.checksum import checksum
 from dyadic_econ._saving.pickling import Unpickler, find_moved
 from dyadic_econ._saving.records import Reader, Writer
+from dyadic_econ._saving.schema import FORMAT
 from dyadic_econ._util.saved import State
 from dyadic_econ.errors import SavedResultsError
-
-FORMAT = 2
 
 
 class Saveable:

@@ -4,13 +4,15 @@ A record is a dict whose entry "@" holds its name. Its other entries are the fie
 values are arrays, plain values, lists, tuples, dicts and other records. The writer and the reader
 both check each record against this table.
 
-Users' files depend on every name here. To change a released record, raise FORMAT in saving.py, and
-add a step to _legacy that turns the old record into the new one.
+Users' files depend on every name here. To change a released record, raise FORMAT, and add a step
+to _legacy that turns the old record into the new one.
 """
 
 from collections.abc import Collection
 
 from dyadic_econ._util.messages import listing
+
+FORMAT = 3
 
 
 class Record:
@@ -24,8 +26,6 @@ class Record:
         Those that it has only if they were set or computed before it was saved.
     user_attributes : bool
         Whether users may set attributes of their own on the object, which are saved beside these.
-    any_fields : bool
-        Whether the record goes unchecked.
     """
 
     def __init__(
@@ -33,17 +33,13 @@ class Record:
         fields: str = "",
         optional: str = "",
         user_attributes: bool = False,
-        any_fields: bool = False,
     ) -> None:
         self.fields = frozenset(fields.split())
         self.optional = frozenset(optional.split())
         self.user_attributes = user_attributes
-        self.any_fields = any_fields
 
     def mismatch(self, names: Collection[str], is_subclass: bool = False) -> str:
         """Say how these names differ from the fields, or give "". A subclass may add its own."""
-        if self.any_fields:
-            return ""
         problems = []
         if missing := self.fields.difference(names):
             problems.append(f"lacks {listing(sorted(missing))}")
@@ -52,6 +48,23 @@ class Record:
             problems.append(f"has the unknown {listing(sorted(unknown))}")
         return " and ".join(problems)
 
+
+# The fields that several records share.
+ESTIMATOR = "title tol maxiter"
+INDEX_ESTIMATOR = f"{ESTIMATOR} family correction correction_kwds true_counts constraints n_jobs"
+ESTIMATE = (
+    "estimator schema names params converged nobs df_resid dropped omitted notes nodes rows "
+    "iterations df_model k_constant inverse_information dispersion scale statistics"
+)
+INDEX_ESTIMATE = f"{ESTIMATE} family params_uncorrected bias_correction n_constraints"
+ROWS = "design kept influence"
+INDEX_ROWS = f"{ROWS} fit point constraints lagged"
+INFERENCE = (
+    "estimate cov_type cov_kwds label small_sample use_t asked_t matrix df counts notes bound "
+    "adjusted"
+)
+MODEL = Record("estimator schema names k_constant data attributes")
+RESULTS = Record("model inference attributes")
 
 SCHEMA: dict[str, Record] = {
     # Python's and NumPy's objects (records.py)
@@ -64,7 +77,7 @@ SCHEMA: dict[str, Record] = {
     "slice": Record("bounds"),
     "warning": Record("name"),
     # The user's own objects (records.py)
-    "foreign": Record("text python bytes"),
+    "foreign": Record("text python format bytes"),  # format is that of any records in the bytes
     "lost": Record("text reason"),
     "subclass": Record("cls base state"),
     # pandas' objects (frames.py)
@@ -139,7 +152,6 @@ SCHEMA: dict[str, Record] = {
         "beta columns omitted influence information loglike converged iterations n_separated"
     ),
     "network": Record("w cells rule"),
-    "network estimate": Record("base lam lags lost x matrices on_boundary"),
     "network predictor": Record("plain network lam beta places direct log_flows"),
     "note": Record("text category"),
     "pairwise fit": Record(
@@ -183,35 +195,58 @@ SCHEMA: dict[str, Record] = {
     "specification test": Record("coef bse null df _title _name _notes"),
     "uncertain slopes": Record("shift covariance df names"),
     "world": Record("economy labels period cells"),
-    # Models and results
-    "absorbed results": Record(any_fields=True),
-    "absorbed rows": Record("rows influence covariance adjusted fit point constraints lagged"),
-    "distribution model": Record(any_fields=True),
-    "distribution results": Record(any_fields=True),
-    "glm model": Record(any_fields=True),
-    "iv model": Record(any_fields=True),
-    "iv results": Record(any_fields=True),
+    # Estimators
+    "glm estimator": Record(INDEX_ESTIMATOR),
+    "index estimator": Record(INDEX_ESTIMATOR),
+    "iv estimator": Record(INDEX_ESTIMATOR),
+    "negative binomial estimator": Record(INDEX_ESTIMATOR),
+    "network estimator": Record(f"{INDEX_ESTIMATOR} connectivity lags fill"),
+    "pairwise gmm estimator": Record(f"{ESTIMATOR} moments"),
+    "pairwise logit estimator": Record(ESTIMATOR),
+    "pairwise ols estimator": Record(ESTIMATOR),
+    "path estimator": Record(f"{ESTIMATOR} link thresholds quantiles method n_jobs"),
+    "ppml estimator": Record(INDEX_ESTIMATOR),
+    "tobit estimator": Record(INDEX_ESTIMATOR),
+    # Estimates, and what they hold for each row
+    "first stage": Record("design fit"),
+    "index estimate": Record(INDEX_ESTIMATE),
+    "index rows": Record(INDEX_ROWS),
+    "iv estimate": Record(INDEX_ESTIMATE),
+    "iv rows": Record(f"{INDEX_ROWS} stages"),
+    "network estimate": Record(f"{INDEX_ESTIMATE} network lam lags on_boundary spilling"),
+    "network rows": Record(f"{INDEX_ROWS} given base x matrices"),
+    "pairwise estimate": Record(f"{ESTIMATE} n_quadruples n_informative objective"),
+    "pairwise rows": Record(f"{ROWS} fit"),
+    "path estimate": Record(f"{ESTIMATE} grid"),
+    "path rows": Record(f"{ROWS} levels"),
+    # Inferences
+    "inference": Record(INFERENCE),
+    "iv inference": Record(f"{INFERENCE} first_stage"),
+    "path inference": Record(f"{INFERENCE} adjusted_scores adjusted_influence"),
+    # Models. Their attributes are those that the user set.
+    "model data": Record("given design kept fit generated"),
+    "distribution model": MODEL,
+    "glm model": MODEL,
+    "iv model": MODEL,
+    "logit model": MODEL,
+    "negative binomial model": MODEL,
+    "network model": MODEL,
+    "ols model": MODEL,
+    "pairwise gmm model": MODEL,
+    "pairwise logit model": MODEL,
+    "pairwise ols model": MODEL,
+    "ppml model": MODEL,
+    "probit model": MODEL,
+    "tobit model": MODEL,
+    # Results
     "labelled paths": Record("results"),
     "labelled results": Record("results"),
-    "logit model": Record(any_fields=True),
-    "model data": Record("given design kept fit generated"),
-    "negative binomial model": Record(any_fields=True),
-    "network model": Record(any_fields=True),
-    "network results": Record(any_fields=True),
-    "network rows": Record(
-        "rows influence covariance adjusted fit point constraints lagged estimate"
-    ),
-    "ols model": Record(any_fields=True),
-    "ols results": Record(any_fields=True),
-    "pairwise gmm model": Record(any_fields=True),
-    "pairwise logit model": Record(any_fields=True),
-    "pairwise ols model": Record(any_fields=True),
-    "pairwise results": Record(any_fields=True),
-    "path rows": Record("levels influence covariance adjusted adjusted_influence"),
-    "ppml model": Record(any_fields=True),
-    "ppml results": Record(any_fields=True),
-    "probit model": Record(any_fields=True),
-    "row data": Record("rows influence covariance adjusted"),
-    "tobit model": Record(any_fields=True),
-    "tobit results": Record(any_fields=True),
+    "absorbed results": RESULTS,
+    "distribution results": RESULTS,
+    "iv results": RESULTS,
+    "network results": RESULTS,
+    "ols results": RESULTS,
+    "pairwise results": RESULTS,
+    "ppml results": RESULTS,
+    "tobit results": RESULTS,
 }

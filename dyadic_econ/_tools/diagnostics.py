@@ -1,20 +1,24 @@
-"""What each row does to a fit, without refitting and without an n x n matrix."""
+"""What each row does to a fit, without refitting and without an n x n matrix.
 
-from typing import TYPE_CHECKING, Any
+In goes an Estimate. Leaving out a row with score s and leverage h moves the slopes by about
+(their response to its score) s / (1 - h), and every measure here follows from that.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
-from dyadic_econ._base.unavailable import Unavailable
+from dyadic_econ._estimate.features import Feature, Unavailable
+from dyadic_econ._index.estimate import IndexEstimate
 from dyadic_econ._inference.leverage import EXACT_FIT, Hat
 from dyadic_econ._kernels.runtime import serial_blas
-from dyadic_econ._util.messages import check_count
+from dyadic_econ._tools.residuals import copies_of
+from dyadic_econ._util.messages import check_count, check_flag
 from dyadic_econ._util.plotting import axis, literal
 from dyadic_econ._util.typing import Floats
-
-if TYPE_CHECKING:
-    from dyadic_econ._base.absorbed_results import AbsorbedResults
 
 
 class Influence:
@@ -35,35 +39,40 @@ class Influence:
     """
 
     @serial_blas()
-    def __init__(self, results: "AbsorbedResults[Any]", observed: bool) -> None:
-        fit, constraints = results._fit, results._data.constraints
+    def __init__(self, estimate: IndexEstimate, observed: bool, results: Any = None) -> None:
+        """results is only kept, for statsmodels' plots."""
+        estimate.require(Feature.LEVERAGE, "get_influence", "node_influence and influence_function")
+        observed = check_flag("observed", observed)
+        fit, constraints = estimate.fit, estimate.data.constraints
         problem, local = fit.problem, fit.local.observed() if observed else fit.local
         scores = (constraints.free(local) if constraints else local).scores()
-        self.results, self._index = results, results._index
-        self.nobs, self.k_vars = results.nobs, results.nobs - results.df_resid
-        self.scale, per_copy = results._dispersion, problem.weighting.per_copy
+        self.results, self._estimate, self._index = results, estimate, estimate.row_labels
+        self.nobs, self.k_vars = estimate.nobs, estimate.nobs - estimate.df_resid
+        self.scale, per_copy = estimate.dispersion, problem.weighting.per_copy
         self.hat_matrix_diag = per_copy(Hat(scores).diagonal())
-        room = 1 - self.hat_matrix_diag
-        self._room = np.where(room < EXACT_FIT, np.nan, room)
+        one_less_hat = 1 - self.hat_matrix_diag
+        self._one_less_hat = np.where(one_less_hat < EXACT_FIT, np.nan, one_less_hat)
         # A score over the root of its expected information is a Pearson residual.
-        self._weighted = per_copy(scores.score) / np.sqrt(per_copy(fit.local.rows.information))
-        self.resid_studentized = self._weighted / np.sqrt(self.scale * self._room)
+        self._pearson = per_copy(scores.score) / np.sqrt(per_copy(fit.local.rows.information))
+        self.resid_studentized = self._pearson / np.sqrt(self.scale * self._one_less_hat)
         self.resid_studentized_internal = self.resid_studentized
-        self._errors = np.sqrt(np.diag(results.normalized_cov_params))
+        self._errors = np.sqrt(np.diag(estimate.inverse_information))
         impact = (
             scores.slopes_per_score @ constraints.mix.T if constraints else scores.slopes_per_score
         )
-        self.dfbeta = self.d_params = impact * (per_copy(scores.score) / self._room)[:, None]
+        self.dfbeta = self.d_params = (
+            impact * (per_copy(scores.score) / self._one_less_hat)[:, None]
+        )
 
     @property
     def resid(self) -> Floats:
         """The residuals, as statsmodels' plots read them."""
-        return self._weighted
+        return self._pearson
 
     @property
     def params_one(self) -> Floats:
         """Rows by slopes: the slopes without each row."""
-        return self.results.params_uncorrected - self.dfbeta
+        return self._estimate.params_uncorrected - self.dfbeta
 
     params_not_obsi = params_one
 
@@ -71,12 +80,11 @@ class Influence:
     def cooks_distance(self) -> tuple[Floats, Floats]:
         """How far each row moves all fitted values, and its p-value under the F distribution."""
         distance = self.dffits_internal[0] ** 2 / self.k_vars
-        return distance, stats.f.sf(distance, self.k_vars, self.results.df_resid)
+        return distance, stats.f.sf(distance, self.k_vars, self._estimate.df_resid)
 
     def _dffits(self, residuals: Floats) -> tuple[Floats, float]:
-        return residuals * np.sqrt(self.hat_matrix_diag / self._room), 2 * np.sqrt(
-            self.k_vars / self.nobs
-        )
+        threshold = 2 * np.sqrt(self.k_vars / self.nobs)
+        return residuals * np.sqrt(self.hat_matrix_diag / self._one_less_hat), threshold
 
     @property
     def dffits_internal(self) -> tuple[Floats, float]:
@@ -86,35 +94,35 @@ class Influence:
     @property
     def dfbetas(self) -> Floats:
         """``dfbeta``, in the standard errors of the model."""
-        variance = self.sigma2_not_obsi[:, None] if self.results.model._linear else 1.0
+        variance = self.sigma2_not_obsi[:, None] if self._estimate.is_linear else 1.0
         errors = np.where(self._errors > 0, self._errors, np.nan)
         return self.dfbeta / errors / np.sqrt(variance)
 
     @property
     def resid_press(self) -> Floats:
         """For least squares, each row's error when it is predicted from the others."""
-        if not self.results.model._linear:
+        if not self._estimate.is_linear:
             raise Unavailable(
                 "This measure is only for ols. Use resid_studentized or dffits_internal."
             )
-        return self._weighted / self._room
+        return self._pearson / self._one_less_hat
 
     @property
     def ess_press(self) -> float:
         """For least squares, the sum of the squares of ``resid_press``."""
-        copies = self.results.model.freq_weights
+        copies = copies_of(self._estimate)
         return float(copies @ self.resid_press**2)
 
     @property
     def sigma2_not_obsi(self) -> Floats:
         """For least squares, the error variance without each row."""
-        df = self.results.df_resid
-        return (self.scale * df - self._weighted * self.resid_press) / (df - 1)
+        df = self._estimate.df_resid
+        return (self.scale * df - self._pearson * self.resid_press) / (df - 1)
 
     @property
     def resid_studentized_external(self) -> Floats:
         """For least squares, the studentised residual with the variance from the other rows."""
-        return self._weighted / np.sqrt(self.sigma2_not_obsi * self._room)
+        return self._pearson / np.sqrt(self.sigma2_not_obsi * self._one_less_hat)
 
     @property
     def dffits(self) -> tuple[Floats, float]:
@@ -124,18 +132,18 @@ class Influence:
     @property
     def cov_ratio(self) -> Floats:
         """For least squares, the covariance's determinant without each row, over that with it."""
-        return (self.sigma2_not_obsi / self.scale) ** self.k_vars / self._room
+        return (self.sigma2_not_obsi / self.scale) ** self.k_vars / self._one_less_hat
 
     def summary_frame(self) -> pd.DataFrame:
         """The measures side by side, under statsmodels' column names."""
-        names = [f"dfb_{name}" for name in self.results.model.exog_names]
+        names = [f"dfb_{name}" for name in self._estimate.names]
         columns = {
             "cooks_d": self.cooks_distance[0],
             "standard_resid": self.resid_studentized,
             "hat_diag": self.hat_matrix_diag,
             "dffits_internal": self.dffits_internal[0],
         }
-        if self.results.model._linear:
+        if self._estimate.is_linear:
             columns |= {"student_resid": self.resid_studentized_external, "dffits": self.dffits[0]}
         return pd.DataFrame(self.dfbetas, self._index, names).assign(**columns)
 
@@ -151,3 +159,17 @@ class Influence:
             ax.annotate(literal(self._index[row]), (x[row], y[row]), fontsize=8)
         ax.set(xlabel="Leverage", ylabel="Studentised residual")
         return ax.figure
+
+
+def outlier_test(
+    estimate: IndexEstimate, method: str, alpha: float, labels: Any, order: bool, cutoff: Any
+) -> pd.DataFrame:
+    """A t test of each externally studentised residual, corrected for the number of tests."""
+    t = Influence(estimate, True).resid_studentized_external
+    plain, corrected = 2 * stats.t.sf(np.abs(t), estimate.df_resid - 1), np.full(len(t), np.nan)
+    tested = np.repeat(np.arange(len(t)), copies_of(estimate).astype(int) * ~np.isnan(t))
+    corrected[tested] = multipletests(plain[tested], alpha, method)[1]
+    columns = {"student_resid": t, "unadj_p": plain, f"{method}(p)": corrected}
+    table = pd.DataFrame(columns, estimate.row_labels if labels is None else labels)
+    table = table.take(np.argsort(-np.abs(t), kind="stable")) if order else table
+    return table if cutoff is None else table[table.iloc[:, -1] < cutoff]

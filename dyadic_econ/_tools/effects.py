@@ -1,65 +1,80 @@
-"""The estimated effects as labelled tables and as a plot."""
+"""The estimated effects as labelled tables and as a plot.
 
-from collections.abc import Callable, Sequence
+In goes an Inference. Out comes a frame for each effect term, with each level's effect and, if asked
+for, its standard error (docs/methods/effects.md).
+"""
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._design.effects import Effect
-from dyadic_econ._effects.basis import LeastSquares
 from dyadic_econ._effects.components import components
-from dyadic_econ._effects.layout import Layout
-from dyadic_econ._effects.redundancy import is_graph, normalise
-from dyadic_econ._inference.applied import Uncertainty
+from dyadic_econ._estimate.estimate import remembered
+from dyadic_econ._estimate.features import Feature
+from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._inference.inference import Inference
 from dyadic_econ._inference.joint import pointwise_critical_value
-from dyadic_econ._util.messages import check_choice, check_count
+from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._util.messages import check_choice, check_count, check_flag, count, warn
 from dyadic_econ._util.plotting import axis, literal
-from dyadic_econ._util.typing import Floats, Ints, Mask
-from dyadic_econ.errors import UnsupportedError
+from dyadic_econ._util.typing import Floats
+from dyadic_econ.errors import CovarianceWarning, NotIdentifiedWarning, UnsupportedError
 
 BATCH = 4_000_000  # rows times levels at a time, to bound the memory
 
 
-def in_batches(layout: Layout, known: Mask, of_levels: Callable[[Ints], Uncertainty]) -> Floats:
-    """Two rows: the variance and the degrees of freedom of each level that is known."""
-    out, levels = np.full((2, layout.size), np.nan), np.flatnonzero(known)
+def get_effects(inference: Inference[IndexEstimate], se: bool) -> dict[str, pd.DataFrame]:
+    estimate = inference.estimate
+    estimate.require(Feature.PREDICTION, "get_effects")
+    estimate.warn_of_boundary()
+    if not check_flag("se", se):
+        return {name: frame.copy() for name, frame in plain_tables(estimate).items()}
+    variance, df = _variances(inference)
+    variance[inference.applied().lone_levels()] = np.nan
+    warn_of_lower_bounds(inference)
+    errors = {"bse": np.sqrt(np.where(variance > 0, variance, np.nan))}
+    frames = _tables(estimate, {**errors, "df": df} if inference.small_sample else errors)
+    for frame in frames.values():
+        frame.attrs["note"] = inference.covariance.averages_note()
+    if lost := sum(int(frame["bse"].isna().sum()) for frame in frames.values()):
+        text = f"The standard error is NaN for {count(lost, 'effect')}"
+        why = "not identified, or only by one block of rows, or without a positive variance"
+        warn(NotIdentifiedWarning, f"{text}: {why}.")
+    return frames
+
+
+@remembered("effects")
+def plain_tables(estimate: IndexEstimate) -> dict[str, pd.DataFrame]:
+    """The effects without their errors."""
+    return _tables(estimate, {})
+
+
+def warn_of_lower_bounds(inference: Inference[Any]) -> None:
+    if inference.type.shares_node_shocks and inference.estimate.schema.effects:
+        text = "A shock that a node's rows share cannot be told from its effect, so under"
+        name = inference.cov_type
+        warn(CovarianceWarning, f"{text} {name} the effects' errors are lower bounds.")
+
+
+@serial_blas()
+def _variances(inference: Inference[IndexEstimate]) -> Floats:
+    """Two rows: each level's variance and its degrees of freedom; NaN if it is not identified."""
+    layout = inference.estimate.fit.problem.layout
+    identified, sensitivity_of = inference.estimate.effect_sensitivity(inference.observed)
+    out, levels = np.full((2, layout.size), np.nan), np.flatnonzero(identified)
     width = max(1, BATCH // layout.rows)
     for start in range(0, len(levels), width):
-        chosen = levels[start : start + width]
-        out[:, chosen] = of_levels(chosen)
+        batch = levels[start : start + width]
+        found = sensitivity_of(batch)
+        out[:, batch] = inference.with_effects(found.projection, found.jacobian, diagonal=True)
     return out
 
 
-def variances(layout: Layout, of_contrasts: Callable[[Floats], Uncertainty]) -> Floats:
-    """The same for the normalised effects, given the uncertainty of any contrasts of them."""
-
-    def of_levels(levels: Ints) -> Uncertainty:
-        contrasts = np.zeros((layout.size, len(levels)))
-        contrasts[levels, np.arange(len(levels))] = 1.0
-        return of_contrasts(normalise(layout, contrasts))
-
-    return in_batches(layout, (layout.counts > 0) & ~arbitrary(layout), of_levels)
-
-
-def null_probe(layout: Layout) -> Floats:
-    """A random change in the effects that leaves every row's index as it is."""
-    probe = np.random.default_rng(0).standard_normal(layout.size) * (layout.counts > 0)
-    return probe - LeastSquares(layout, np.zeros((layout.rows, 0))).fit(layout.spread(probe))[1]
-
-
-def arbitrary(layout: Layout) -> Mask:
-    """Mark effects that a redundancy among three or more sets leaves undetermined."""
-    if is_graph(layout):
-        return np.zeros(layout.size, dtype=bool)
-    return np.abs(normalise(layout, null_probe(layout))) > 1e-6
-
-
-def tables(
-    effects: Sequence[Effect], layout: Layout, columns: dict[str, Floats]
-) -> dict[str, pd.DataFrame]:
+def _tables(estimate: IndexEstimate, errors: dict[str, Floats]) -> dict[str, pd.DataFrame]:
     """Split values by level into a frame for each term, leaving out levels without rows."""
-    out = {}
+    effects, layout = estimate.schema.effects, estimate.fit.problem.layout
+    out, columns = {}, {"effect": estimate.effect_values(), **errors}
     if (component := components(layout)).max(initial=0) > 0:
         columns = {**columns, "component": component}
     roles = [effect.term.role for effect in effects]

@@ -1,32 +1,37 @@
-"""Predictions with standard errors that include the uncertainty of the effects."""
+"""Predictions with standard errors that include the uncertainty of the effects.
+
+In go an Inference and the rows to predict. Out comes a Prediction: each row's index, and the delta
+method's error of x @ beta + effects (docs/methods/effects.md).
+"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from dyadic_econ._base.unavailable import Unavailable
-from dyadic_econ._data.columns import as_floats
 from dyadic_econ._data.source import Source
 from dyadic_econ._design.schema import NewRows
 from dyadic_econ._effects.inverse import Inverse
+from dyadic_econ._estimate.features import Feature, Unavailable
 from dyadic_econ._index import averages
+from dyadic_econ._index.estimate import IndexEstimate
 from dyadic_econ._inference.applied import Uncertainty
 from dyadic_econ._inference.combinations import of_combinations, quadratic
+from dyadic_econ._inference.inference import Inference
 from dyadic_econ._inference.joint import pointwise_critical_value
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._solver.families import Family, Gaussian
+from dyadic_econ._tools.effects import warn_of_lower_bounds
+from dyadic_econ._tools.prediction import index_of_rows
+from dyadic_econ._tools.row_weights import precision_of, shares_of
 from dyadic_econ._util.limits import require_memory
-from dyadic_econ._util.messages import check_choice, check_numbers, count, warn
+from dyadic_econ._util.messages import check_choice, check_flag, count, warn
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
-from dyadic_econ.errors import CovarianceWarning, DataError, DataWarning
-
-if TYPE_CHECKING:
-    from dyadic_econ._base.absorbed_results import AbsorbedResults
+from dyadic_econ.errors import CovarianceWarning, DataError
 
 
 @saved("prediction")
@@ -120,19 +125,37 @@ class Prediction(Saveable):
         return f"Predictions, with 95% intervals:\n{self.summary_frame()}"
 
 
-def _degrees(results: "AbsorbedResults[Any]", found: Uncertainty) -> Floats:
-    if not results.use_t:
-        return np.full(len(found.df), np.inf)
-    return (
-        found.df
-        if results.small_sample
-        else np.full(len(found.df), results.df_resid_inference, float)
-    )
-
-
 @serial_blas()
-def of_rows(
-    results: "AbsorbedResults[Any]",
+def get_prediction(
+    inference: Inference[IndexEstimate],
+    exog: Any,
+    which: str,
+    weights: Any,
+    row_labels: Any,
+    average: bool,
+    agg_weights: Any,
+    **reading: Any,
+) -> Prediction:
+    """reading holds the options of index_of_rows."""
+    estimate = inference.estimate
+    estimate.require(Feature.NO_SPILLOVERS, "get_prediction")
+    rows, eta = index_of_rows(estimate, exog, **reading)
+    family = estimate.family if which == "mean" else Gaussian()
+    if check_flag("average", average):
+        return _of_average(inference, rows, eta, family, shares_of(estimate, exog, agg_weights))
+    needs_precision = estimate.is_linear or weights is not None
+    precision = precision_of(estimate, exog, weights) if needs_precision else 1.0
+    return _of_rows(inference, rows, eta, family, precision, row_labels)
+
+
+def _degrees(inference: Inference[Any], found: Uncertainty) -> Floats:
+    if inference.use_t and inference.small_sample:
+        return found.df
+    return np.full(len(found.df), inference.df if inference.use_t else np.inf, float)
+
+
+def _of_rows(
+    inference: Inference[IndexEstimate],
     new: NewRows,
     eta: Floats,
     family: Family,
@@ -142,41 +165,41 @@ def of_rows(
     known = np.flatnonzero(np.isfinite(eta))
     variance, df = np.full((2, len(eta)), np.nan)
     if len(known):
-        found = _of_indexes(results, new.take(known))
-        variance[known], df[known] = found.variance, _degrees(results, found)
+        found = _of_indexes(inference, new.take(known))
+        variance[known], df[known] = found.variance, _degrees(inference, found)
         if lost := int(np.isnan(found.variance).sum()):
             text = f"The standard error is NaN for {count(lost, 'prediction')}"
             warn(CovarianceWarning, f"{text}: too few rows or clusters identify it.")
-    results._warn_of_lower_bounds()
-    noise = results.scale / precision if results.model._linear else None
+    warn_of_lower_bounds(inference)
+    noise = inference.estimate.scale / precision if inference.estimate.is_linear else None
     index = new.index if labels is None else pd.Index(labels)
     if len(index) != len(eta):
         raise DataError(f"row_labels needs a label for each of {count(len(eta), 'row')}.")
     return Prediction(eta, np.sqrt(variance), df, index, family, noise)
 
 
-def _of_indexes(results: "AbsorbedResults[Any]", new: NewRows) -> Uncertainty:
-    fit, applied = results._fit, results._applied()
-    local, layout, dummies = results._local, fit.problem.layout, new.layout.to_sparse()
+def _of_indexes(inference: Inference[IndexEstimate], new: NewRows) -> Uncertainty:
+    estimate, applied = inference.estimate, inference.applied()
+    fit, local = estimate.fit, estimate.around(inference.observed)
+    layout, dummies = fit.problem.layout, new.layout.to_sparse()
     moved = local.in_beta((dummies @ local.basis.loadings).T) if len(local.information) else 0.0
-    jacobian, slopes = results._in_free_slopes(local.padded(new.x[:, fit.columns].T) - moved)
-    levels, robust = np.unique(new.layout.codes), results.cov_type != "nonrobust"
+    jacobian, slopes = inference.in_free_slopes(local.padded(new.x[:, fit.columns].T) - moved)
+    levels, robust = np.unique(new.layout.codes), inference.robust
     numbers = (3 * layout.rows * robust + 3 * layout.size) * len(levels)
     require_memory("The errors of these predictions", numbers, "Pass fewer rows at a time.")
     units = np.zeros((layout.size, len(levels)))
     units[levels, np.arange(len(levels))] = 1.0
     inverse, mix = Inverse(layout, local.rows.information).solve(units), dummies[:, levels]
     if not robust:
-        variance = results._dispersion * quadratic(inverse[levels], mix)
+        variance = estimate.dispersion * quadratic(inverse[levels], mix)
         variance += quadratic(slopes, sparse.csr_array(jacobian.T))
         return Uncertainty(variance, np.full(len(variance), np.inf))
     lone = applied.lone_levels()[levels]
     return of_combinations(applied, layout.spread(inverse), lone, mix, jacobian, slopes)
 
 
-@serial_blas()
-def of_average(
-    results: "AbsorbedResults[Any]", new: NewRows, eta: Floats, family: Family, shares: Floats
+def _of_average(
+    inference: Inference[IndexEstimate], new: NewRows, eta: Floats, family: Family, shares: Floats
 ) -> Prediction:
     if not len(eta):
         raise DataError("There are no rows to average over.")
@@ -193,60 +216,11 @@ def of_average(
             "perfectly predicted, so there is no average. Leave those out."
         )
     slope = shares * finite * family.mean(np.where(finite, eta, 1.0), 1)
-    through = averages.of_effects(results._local, new.layout.total(slope)[:, None])
-    direct = results._local.padded((slope @ new.x[:, results._fit.columns])[:, None])
-    found = results._uncertainty(
-        averages.Sensitivity(through.projection, through.jacobian + direct), True
-    )
+    local = inference.estimate.around(inference.observed)
+    through = averages.of_effects(local, new.layout.total(slope)[:, None])
+    direct = local.padded((slope @ new.x[:, inference.estimate.fit.columns])[:, None])
+    found = inference.with_effects(through.projection, through.jacobian + direct, diagonal=True)
     mean = np.array([shares @ means])
     return Prediction(
-        mean, np.sqrt(found.variance), _degrees(results, found), pd.RangeIndex(1), Gaussian()
+        mean, np.sqrt(found.variance), _degrees(inference, found), pd.RangeIndex(1), Gaussian()
     )
-
-
-def shares_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
-    """The rows' weights in an average."""
-    schema = results.model._schema
-    if given is None and exog is None:
-        return results._fit.problem.population
-    if given is None:
-        given = schema.population(exog) if schema.population_columns else 1.0
-    return _by_row(results, exog, given, "agg_weights")
-
-
-def precision_of(results: "AbsorbedResults[Any]", exog: Any, given: Any) -> Any:
-    """The weight by which the error variance is divided for each row's outcome."""
-    schema = results.model._schema
-    if given is None and exog is None:
-        problem = results._fit.problem
-        return problem.weights / problem.population  # a count or a share is no precision
-    if given is None and schema.weighted:
-        source = _source(exog)
-        if schema.precision_column and schema.precision_column in source.frame.columns:
-            values = as_floats(source.column(schema.precision_column, source.chosen), "weights")
-            return np.where(values > 0, values, np.nan)  # the fit takes any other for missing
-        warn(
-            DataWarning,
-            "The model has weights, but none were found for the new rows, so the spread of an "
-            "outcome is that at a weight of one. To use theirs, pass weights=.",
-        )
-    return 1.0 if given is None else _by_row(results, exog, given, "weights")
-
-
-def _source(exog: Any) -> Source:
-    return Source.of(pd.DataFrame(exog) if isinstance(exog, np.ndarray | list) else exog)
-
-
-def _by_row(results: "AbsorbedResults[Any]", exog: Any, given: Any, name: str) -> Any:
-    """Read a number, or a value for each row to predict, as any other column is read."""
-    if isinstance(given, str) or np.ndim(given):
-        if exog is None:
-            source, rows = results._design.source, results._design.rows[results._data.rows]
-        else:
-            source = _source(exog)
-            rows = source.chosen
-        given = as_floats(source.values(given, rows, name), name)
-    values = check_numbers(name, given)
-    if (values < 0).any() or not values.any():
-        raise DataError(f"{name} needs a positive number for each row.")
-    return values

@@ -1,14 +1,21 @@
-"""Marginal effects, with statsmodels' options and tables."""
+"""Marginal effects, with statsmodels' options and tables.
+
+In goes an Inference. Out comes, for each regressor or variable, the average over the rows of
+d mean / d x or of a discrete change, with its error. margin_terms.py has the arithmetic.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dyadic_econ._design.schema import Schema
+from dyadic_econ._estimate.features import Feature
 from dyadic_econ._estimate.notes import Note, announce
+from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._inference.inference import Inference
 from dyadic_econ._inference.joint import pointwise_critical_value, two_sided_pvalue
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._report.rendering import Summary2, frame_summary
@@ -21,10 +28,6 @@ from dyadic_econ._util.messages import check_between, check_choice, check_flag, 
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import EstimationError, OptionError, PerColumnWarning, UnsupportedError
-
-if TYPE_CHECKING:
-    from dyadic_econ._base.absorbed_results import AbsorbedResults
-
 
 METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
@@ -102,7 +105,7 @@ class MarginalEffects(Saveable):
 
 @serial_blas()
 def marginal_effects(
-    results: "AbsorbedResults[Any]",
+    inference: Inference[IndexEstimate],
     at: str,
     method: str,
     atexog: Any,
@@ -110,19 +113,21 @@ def marginal_effects(
     whole: bool,
     variables: Any,
 ) -> MarginalEffects:
+    estimate = inference.estimate
+    estimate.require(Feature.NO_SPILLOVERS, "get_margeff")
     check_choice("at", at, ("overall", "mean", "median", "zero", "all"))
     check_choice("method", method, METHODS)
     if (check_flag("dummy", dummy) | check_flag("count", whole)) and method.endswith("ex"):
         raise OptionError(f"dummy and count need method='dydx' or 'eydx', not {method!r}.")
-    fit, schema, by_row = results._fit, results.model._schema, at in ("overall", "all")
+    fit, schema, by_row = estimate.fit, estimate.schema, at in ("overall", "all")
 
     def kind_of(values: Floats) -> str:
         return _kind(values, dummy, whole)
 
     if variables is None:
-        plan = _by_column(results, at, atexog, kind_of, method.endswith("ex"))
+        plan = _by_column(estimate, at, atexog, kind_of, method.endswith("ex"))
     elif by_row:
-        plan = by_variable(results._design, fit, variables, atexog, kind_of, method.endswith("ex"))
+        plan = by_variable(estimate.design, fit, variables, atexog, kind_of, method.endswith("ex"))
     else:
         raise OptionError(
             "variables= averages over the rows, so at must be 'overall' or 'all'. "
@@ -136,20 +141,21 @@ def marginal_effects(
     changes, shares = list(plan.changes.values()), population / population.sum()
     margins = Margins(fit.problem.family, method, changes, plan.shift, shares, kept, plan.offset)
 
-    corrected = results._data.point if results.bias_correction else None
+    corrected = estimate.data.point if estimate.bias_correction else None
     df: Any
     if at == "all":
-        values = np.transpose([each.value for each in margins.terms(results._data.point)])
+        values = np.transpose([each.value for each in margins.terms(estimate.data.point)])
         covariance, df = np.full((len(changes),) * 2, np.nan), np.inf
     else:
-        values, sensitivity = margins.estimate(fit.joint, corrected, results._data.lagged)
-        if results._local is not fit.joint:  # the covariance has no say in the correction
-            sensitivity = margins.estimate(results._local, None, None)[1]
-        covariance, df = results._uncertainty(sensitivity)
+        values, sensitivity = margins.estimate(fit.joint, corrected, estimate.data.lagged)
+        local = estimate.around(inference.observed)
+        if local is not fit.joint:  # the covariance has no say in the correction
+            sensitivity = margins.estimate(local, None, None)[1]
+        covariance, df = inference.with_effects(sensitivity.projection, sensitivity.jacobian)
 
-    notes = [Note(results._data.covariance.averages_note()), *plan.notes]
+    notes = [Note(inference.covariance.averages_note()), *plan.notes]
     if corrected and at != "all":
-        notes.append(Note(f"Corrected for bias, from the {results.bias_correction} slopes."))
+        notes.append(Note(f"Corrected for bias, from the {estimate.bias_correction} slopes."))
     if discrete := [name for name, change in plan.changes.items() if change.down]:
         notes.append(Note(f"Discrete changes for {', '.join(discrete)}."))
     if by_row and (certain := len(fit.whole.y) - len(shares)):
@@ -167,15 +173,15 @@ def marginal_effects(
 
 
 def _by_column(
-    results: "AbsorbedResults[Any]",
+    estimate: IndexEstimate,
     at: str,
     atexog: Any,
     kind_of: Callable[[Floats], str],
     elastic: bool,
 ) -> Plan:
     """Move each column on its own, as statsmodels does."""
-    fit, schema = results._fit, results.model._schema
-    names = results.model.exog_names[: len(fit.columns)]
+    fit, schema = estimate.fit, estimate.schema
+    names = estimate.names[: len(fit.columns)]
     observed, population = fit.problem.x[:, fit.columns], fit.problem.population
     intercept = (np.ptp(observed, axis=0) == 0) & (not schema.effects)
     if intercept.all():

@@ -1,38 +1,40 @@
-"""How much each node matters: the model fitted again without it."""
+"""How much each node matters: the model fitted again without it.
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+In goes an Estimate. Out comes a frame of nodes by coefficients: the estimate without the node's
+rows, less the estimate with them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design
 from dyadic_econ._effects.basis import LeastSquares, column_size
+from dyadic_econ._estimate.estimate import Estimate
+from dyadic_econ._inference.inference import Inference
 from dyadic_econ._util.grouping import Ends
-from dyadic_econ._util.messages import count, listing, silence, warn
+from dyadic_econ._util.messages import check_choices, check_count, count, listing, silence, warn
 from dyadic_econ._util.parallel import in_batches
 from dyadic_econ._util.plotting import literal, panels
 from dyadic_econ._util.typing import Floats, Ints
-from dyadic_econ.errors import DataError, EstimationError, NotIdentifiedWarning
-
-if TYPE_CHECKING:
-    from dyadic_econ._base.refittable import Refittable
-
+from dyadic_econ.errors import DataError, EstimationError, NotIdentifiedWarning, UnsupportedError
 
 NODES_PER_JOB = 8
 TIED = 1e-6  # a smaller loading of one regressor on another is rounding
 COLOURS = {False: "C0", True: "C3"}  # by whether a change is more than one standard error
 
 
-def node_influence(results: "Refittable[Any, Any]", n_jobs: int | None) -> pd.DataFrame:
-    model = results.model
-    ends = require_ends(model._data.given.ends, "node_influence")
+def node_influence(estimate: Estimate, n_jobs: int | None) -> pd.DataFrame:
+    ends = require_ends(estimate.given.ends, "node_influence")
+    if estimate.k_constr:
+        raise UnsupportedError("This refits without the constraints. Use the unrestricted fit.")
+    estimate = estimate.without_jackknife()
     nodes = np.flatnonzero(np.any(ends.senders_and_receivers(), axis=0))
-    shared = model, results._refit_options(), [omitted for _, omitted in results._samples()]
-    refits = in_batches(_leave_out, shared, list(nodes), NODES_PER_JOB, n_jobs, "Nodes")
-    whole = _flat(results._labelled_params())
+    refits = in_batches(_leave_out, (estimate,), list(nodes), NODES_PER_JOB, n_jobs, "Nodes")
+    whole = _flat(estimate.labelled())
     changes = [_flat(each).reindex(whole.index).to_numpy() - whole.to_numpy() for each in refits]
     frame = pd.DataFrame(changes, _labels(ends)[nodes], whole.index)
     if (lost := frame.loc[:, whole.notna()].isna().any(axis=1)).any():
@@ -56,33 +58,28 @@ def _labels(ends: Ends) -> pd.Index:
     labels = pd.Index(ends.labels.tolist(), name="node", tupleize_cols=False)
     if not ends.bipartite:
         return labels
-    side = np.where(np.arange(ends.size) < ends.second.min(), "sender", "receiver")
-    return pd.MultiIndex.from_arrays([side, labels], names=["side", "node"])
+    role = np.where(np.arange(ends.size) < ends.second.min(), "sender", "receiver")
+    return pd.MultiIndex.from_arrays([role, labels], names=["side", "node"])
 
 
-def _leave_out(
-    model: DyadicModel[Any],
-    options: Mapping[str, Any],
-    omitted: list[set[str]],
-    nodes: Sequence[int],
-) -> list[pd.Series | pd.DataFrame]:
-    ends, out = require_ends(model._data.given.ends, "node_influence"), []
-    for node in nodes:
-        params, rows = pd.Series([], dtype=float), (ends.first == node) | (ends.second == node)
-        try:
-            with silence():
-                fit = None if rows.all() else model._without_rows(rows).fit(**options)
-        except (EstimationError, DataError):  # such as an outcome that no longer varies
-            fit = None
-        if fit is not None and (fit.converged or fit.params.ndim > 1):
-            samples = zip(fit._samples(), omitted, strict=True)
-            moved = [
-                _redefined(fit.model._design, rows, now, before) for (rows, now), before in samples
-            ]
-            masks = [fit.params.axes[-1].isin(names) for names in moved]
-            params = fit.params.mask(np.reshape(masks, fit.params.shape))
-        out.append(params)
-    return out
+def _leave_out(estimate: Estimate, nodes: Sequence[int]) -> list[pd.Series | pd.DataFrame]:
+    return [_params_without(estimate, node) for node in nodes]
+
+
+def _params_without(estimate: Estimate, node: int) -> pd.Series | pd.DataFrame:
+    """Those that the other nodes identify, and that still mean what they did."""
+    design, nothing = estimate.design_without(node), pd.Series([], dtype=float)
+    try:
+        with silence():
+            refit = estimate.refit(design, estimate.as_start()) if len(design.y) else None
+    except (EstimationError, DataError):  # such as an outcome that no longer varies
+        return nothing
+    if refit is None or not (refit.converged or refit.params.ndim > 1):
+        return nothing
+    params, masks = refit.labelled(), []
+    for (rows, omitted), (_, before) in zip(refit.samples(), estimate.samples(), strict=True):
+        masks.append(params.axes[-1].isin(_redefined(refit.design, rows, omitted, before)))
+    return params.mask(np.reshape(masks, params.shape))
 
 
 def _redefined(design: Design, rows: Ints, omitted: set[str], before: set[str]) -> list[str]:
@@ -105,14 +102,20 @@ def _redefined(design: Design, rows: Ints, omitted: set[str], before: set[str]) 
     return out
 
 
-def plot(changes: pd.DataFrame, bse: pd.Series, top: int, ax: Any) -> Any:
+def plot(inference: Inference[Any], terms: Any, top: int, ax: Any, n_jobs: int | None) -> Any:
     """For each term, a bar for each of the nodes that move it most."""
-    terms, top = list(changes), min(top, len(changes))
+    if not inference.estimate.names:
+        raise UnsupportedError("The model has no slopes to plot.")
+    errors = pd.Series(inference.bse, inference.estimate.names)
+    terms = check_choices("terms", errors.index if terms is None else terms, errors.index)
+    top = check_count("top", top, 1)
+    changes = node_influence(inference.estimate, n_jobs)
+    top = min(top, len(changes))
     axes = panels(ax, len(terms), height=1.1 + 0.2 * top)
-    for term, where in zip(terms, axes, strict=True):
+    for term, panel in zip(terms, axes, strict=True):
         order = np.argsort(-np.nan_to_num(changes[term].abs().to_numpy(), nan=np.inf))
-        _draw(where, changes[term].iloc[order[:top]], bse[term])
-        where.set_title(literal(term), fontsize=10)
+        _draw(panel, changes[term].iloc[order[:top]], errors[term])
+        panel.set_title(literal(term), fontsize=10)
     return axes[0].figure
 
 

@@ -1,23 +1,28 @@
-"""Likelihood-ratio inference."""
+"""Tests and intervals from the ratio of the likelihood that was maximised, plain or modified.
+
+In goes an Inference. Out comes 2 (max L - max L under the restrictions), or the slopes at which
+that reaches its critical value. _index/likelihood.py has the arithmetic.
+"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from dyadic_econ._estimate.features import Feature
 from dyadic_econ._index.corrections.choice import has_modified_likelihood, why_no_likelihood
+from dyadic_econ._index.estimate import IndexEstimate
 from dyadic_econ._index.likelihood import ProfileLikelihood, Value
+from dyadic_econ._inference.inference import Inference
 from dyadic_econ._inference.joint import normal_critical_value
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._saving.saving import Saveable
+from dyadic_econ._tools.hypotheses import read_restrictions
 from dyadic_econ._util.messages import warn
 from dyadic_econ._util.saved import saved
 from dyadic_econ.errors import CovarianceWarning, EstimationError, UnsupportedError
-
-if TYPE_CHECKING:
-    from dyadic_econ._base.absorbed_results import AbsorbedResults
 
 
 @saved("likelihood ratio")
@@ -30,51 +35,54 @@ class LikelihoodRatioTest(Saveable):
     df: int
 
 
-def check_valid(results: "AbsorbedResults[Any]") -> None:
-    instead = "Use wald_test and conf_int"
-    if reason := why_no_likelihood(results.model._family, results._design, results.cov_type):
+def check_valid(inference: Inference[IndexEstimate]) -> None:
+    """Refuse a fit whose likelihood cannot be tested, and warn if the covariance is ignored."""
+    estimate, instead = inference.estimate, "Use wald_test and conf_int"
+    estimate.require(Feature.LIKELIHOOD_RATIO, "lr_test")
+    if reason := why_no_likelihood(estimate.family, estimate.design, not inference.robust):
         raise UnsupportedError(f"A likelihood ratio is not valid here: {reason}. {instead}.")
-    sampling = results._fit.problem.weighting.sampling
+    sampling = estimate.fit.problem.weighting.sampling
     if sampling is not None and not np.allclose(sampling, 1):
         raise UnsupportedError(f"With sampling weights there is no true likelihood. {instead}.")
-    if results.bias_correction in ("analytic", "jackknife"):
-        if has_modified_likelihood(results.model._family, results._design, results.cov_type):
+    if estimate.bias_correction in ("analytic", "jackknife"):
+        if has_modified_likelihood(estimate.family, estimate.design, not inference.robust):
             instead += ", or fit with bias_correction='trace' or 'logdet'"
         raise UnsupportedError(
-            f"The {results.bias_correction} correction leaves no likelihood to test with. "
+            f"The {estimate.bias_correction} correction leaves no likelihood to test with. "
             f"{instead}."
         )
-    if results.k_constr:
+    if estimate.k_constr:
         raise UnsupportedError(
             "This fit is constrained. Use the unrestricted one, whose lr_test can test the "
             "constraints too."
         )
-    if not results.converged:
+    if not estimate.converged:
         raise EstimationError("The fit has not converged, so a likelihood ratio means nothing.")
-    if results.cov_type != "nonrobust":
+    if inference.robust:
         text = "Likelihood ratios take the model as true and the rows as independent"
-        warn(CovarianceWarning, f"{text}; they ignore cov_type={results.cov_type!r}.")
+        warn(CovarianceWarning, f"{text}; they ignore cov_type={inference.cov_type!r}.")
 
 
-def _likelihood(results: "AbsorbedResults[Any]") -> tuple[ProfileLikelihood, Value]:
-    check_valid(results)
-    likelihood = ProfileLikelihood(results._fit.local, results.bias_correction)
-    return likelihood, likelihood.at(likelihood.position(results.params))
+def _likelihood(inference: Inference[IndexEstimate]) -> tuple[ProfileLikelihood, Value]:
+    check_valid(inference)
+    estimate = inference.estimate
+    likelihood = ProfileLikelihood(estimate.fit.local, estimate.bias_correction)
+    return likelihood, likelihood.at(likelihood.position(estimate.params))
 
 
 @serial_blas()
-def lr_test(results: "AbsorbedResults[Any]", restriction: Any) -> LikelihoodRatioTest:
-    likelihood, best = _likelihood(results)
-    statistic, df = likelihood.ratio(best, *results._restrictions(restriction))
+def lr_test(inference: Inference[IndexEstimate], restriction: Any) -> LikelihoodRatioTest:
+    likelihood, best = _likelihood(inference)
+    statistic, df = likelihood.ratio(best, *read_restrictions(inference.estimate, restriction))
     return LikelihoodRatioTest(float(statistic), float(stats.chi2.sf(statistic, df)), df)
 
 
 @serial_blas()
-def profile_conf_int(results: "AbsorbedResults[Any]", alpha: float) -> pd.DataFrame:
+def profile_conf_int(inference: Inference[IndexEstimate], alpha: float) -> pd.DataFrame:
     root = normal_critical_value(alpha)
-    likelihood, best = _likelihood(results)
-    names = results.model.exog_names
+    likelihood, best = _likelihood(inference)
+    names = inference.estimate.names
     bounds = [
-        [likelihood.bound(best, k, side) for side in (-root, root)] for k in range(len(names))
+        [likelihood.bound(best, k, edge) for edge in (-root, root)] for k in range(len(names))
     ]
     return pd.DataFrame(bounds, names, [0, 1], dtype=float)

@@ -14,10 +14,10 @@ from dyadic_econ._data.kinds import NUMBERS
 from dyadic_econ._design.design import Design, change
 from dyadic_econ._estimate.notes import Note
 from dyadic_econ._formula.recipe import expressions_in
+from dyadic_econ._index.scenarios import refuse_unidentified
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._tools.derivatives import differentiate
 from dyadic_econ._tools.margin_terms import Change, Move
-from dyadic_econ._tools.scenarios import refuse_unidentified
 from dyadic_econ._util.messages import check_choice, check_choices, listing, plain
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import DataError, OptionError, PerColumnWarning, UnsupportedError

@@ -15,6 +15,7 @@ from dyadic_econ._design.checks import require_ends
 from dyadic_econ._distribution.model import DistributionRegression
 from dyadic_econ._formula.namespace import caller_namespace
 from dyadic_econ._glm.tobit import DyadicTobit
+from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.messages import check_between, check_quantiles
 from dyadic_econ._util.typing import Floats
@@ -89,7 +90,9 @@ def calibrated_logistic(
     ).fit()
     if not tobit.converged:
         raise EstimationError("The Tobit has not converged.")
-    design, spread = tobit.model._design, tobit.params["sigma"] / LOGISTIC_SD
+    inference = inference_of(tobit)
+    assert inference is not None
+    design, spread = inference.estimate.design, tobit.params["sigma"] / LOGISTIC_SD
     options = {"eval_env": dict(design.schema.recipe.scope)}
     index = tobit.predict(frame, which="linear").to_numpy()[design.rows]
     own, reverse, shocks = _shock_places(design, pair_weight)
@@ -110,7 +113,7 @@ def calibrated_logistic(
             raise OptionError(f"The scenario {name!r} has the name of a regressor.")
         treated, control = given if isinstance(given, tuple) else (given, frame)
         shifts = [
-            design.shift(each, name)[:, tobit._fit.columns] @ tobit.params.iloc[:-1]
+            design.shift(each, name)[:, inference.estimate.fit.columns] @ tobit.params.iloc[:-1]
             for each in (control, treated)
         ]
         curves = [

@@ -1,7 +1,8 @@
 """What one fit says of one true value, and what many such verdicts add up to."""
 
+from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,20 @@ from dyadic_econ.errors import EstimationError, OptionError, UnsupportedError
 COLUMNS = ["bias", "bias_se", "sd", "sd_se", "rmse", "rmse_se", "coverage", "coverage_se", "size"]
 MORE = ["median_bias", "iqr", "mean_se", "length", "power", "critical_value", "pointwise_coverage"]
 UNKNOWN = np.full(1, np.nan)
+BY_POINT = ("error", "bse", "length", "covered", "rejects_zero")  # the arrays of a Verdict
 DRAWS = 2000  # for a band's critical value, whose noise then hardly moves its coverage
 
 
-class Verdict(NamedTuple):
+@dataclass(frozen=True)
+class Verdict:
     """Arrays with a value for each point, such as a threshold. NaN is what the fit does not say."""
 
     points: pd.Index
     error: Floats
-    bse: Floats = UNKNOWN
-    length: Floats = UNKNOWN
-    covered: Floats = UNKNOWN
-    rejects_zero: Floats = UNKNOWN
+    bse: Floats = field(default_factory=UNKNOWN.copy)
+    length: Floats = field(default_factory=UNKNOWN.copy)
+    covered: Floats = field(default_factory=UNKNOWN.copy)
+    rejects_zero: Floats = field(default_factory=UNKNOWN.copy)
     critical_value: float = np.nan
 
 
@@ -65,8 +68,8 @@ def of_term(res: Any, term: str, truth: Any, alpha: float, test: str, seed: int)
         rejected = float(res.lr_test({term: 0}).pvalue <= alpha)
     except OptionError:  # a dispersion cannot be zero
         rejected = np.nan
-    return found._replace(
-        length=UNKNOWN, covered=np.array([1.0 * covered]), rejects_zero=np.array([rejected])
+    return replace(
+        found, length=UNKNOWN, covered=np.array([1.0 * covered]), rejects_zero=np.array([rejected])
     )
 
 
@@ -85,8 +88,8 @@ def _of_variance(res: Any, truth: float, alpha: float, test: str) -> Verdict:
             covered = np.array([1.0 * (res.scale_test(truth).pvalue > alpha)])
         except UnsupportedError:
             covered = UNKNOWN
-        found = found._replace(length=UNKNOWN, covered=covered)
-    return found._replace(rejects_zero=UNKNOWN)
+        found = replace(found, length=UNKNOWN, covered=covered)
+    return replace(found, rejects_zero=UNKNOWN)
 
 
 def aligned(verdicts: list[Verdict]) -> list[Verdict]:
@@ -101,8 +104,8 @@ def aligned(verdicts: list[Verdict]) -> list[Verdict]:
 
     def on_shared(each: Verdict) -> Verdict:
         places = each.points.get_indexer(shared)
-        arrays = {name: getattr(each, name)[places] for name in Verdict._fields[1:6]}
-        return each._replace(points=shared, **arrays)
+        arrays = {name: getattr(each, name)[places] for name in BY_POINT}
+        return replace(each, points=shared, **arrays)
 
     return list(map(on_shared, verdicts))
 
@@ -113,7 +116,7 @@ def statistics(verdicts: list[Verdict], alpha: float, points: Any = slice(None))
     if n < 2:
         return [np.nan] * len(COLUMNS + MORE)
     errors, bse, length, covered, rejected = (
-        np.array([each[field] for each in verdicts])[:, points] for field in range(1, 6)
+        np.array([getattr(each, name) for each in verdicts])[:, points] for name in BY_POINT
     )
 
     def mean(values: Floats) -> list[float]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,12 @@ from dyadic_econ._data.ids import code
 from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design
 from dyadic_econ._distribution.model import DistributionRegression
-from dyadic_econ._effects.basis import LeastSquares, Traits
+from dyadic_econ._effects.basis import LeastSquares
+from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._inference.inference import inference_of, with_covariance
 from dyadic_econ._inference.joint import generator
+from dyadic_econ._inference.request import read_request
+from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.messages import (
     check_between,
@@ -96,11 +99,14 @@ def placebo(
         raise UnsupportedError("A placebo tests one slope: pass res.at(threshold).")
     check_choice("kind", kind, ("pairs", "blocs"))
     check_between("alpha", alpha, 0, 1)
-    require_ends(model._data.given.ends, "A placebo")
-    tests = _tests(model, covariances)
-    options = {} if results is model else results._estimator_options()
+    if inference := inference_of(results):
+        estimator, design = inference.estimate.estimator, inference.estimate.given
+    else:
+        estimator, design = model._estimator, model._data.given
+    require_ends(design.ends, "A placebo")
+    tests = _tests(estimator, design, covariances)
     streams = generator(seed).spawn(check_count("reps", reps, 1))
-    shared = model, options, list(tests.values()), kind, _periods(model._data.given, time)
+    shared = estimator, design, list(tests.values()), kind, _periods(design, time)
     pvalues = np.array([*in_batches(_replicate, shared, streams, 10, n_jobs, "Placebos")])
 
     table = {}
@@ -114,7 +120,7 @@ def placebo(
     return pd.DataFrame.from_dict(table, "index", columns=columns).rename_axis("covariance")
 
 
-def _tests(model: DyadicModel, covariances: Any) -> dict[Any, list[Options]]:
+def _tests(estimator: Estimator, design: Design, covariances: Any) -> dict[Any, list[Options]]:
     """For each label, the covariance as it was given, and with the adjustment if it takes one."""
     if not isinstance(covariances, Mapping):
         names = [covariances] if isinstance(covariances, str) else covariances
@@ -128,8 +134,8 @@ def _tests(model: DyadicModel, covariances: Any) -> dict[Any, list[Options]]:
         options = (
             {"cov_type": label, **given} if isinstance(given, Mapping) else {"cov_type": given}
         )
-        request = model._request(options["cov_type"], None, False)
-        adjustable = request.name != "nonrobust" and not request.quadruples
+        request = read_request(estimator, design, options["cov_type"], None, False)
+        adjustable = request.type.robust and not request.quadruples
         out[label] = [options, {**options, "small_sample": True}][: 1 + adjustable]
     return out
 
@@ -191,41 +197,30 @@ def _with_chance(design: Design, periods: Ints | None) -> Design:
     abroad = design.ends.first != design.ends.second
     if abroad.all() and periods is None:
         return design
-    return _with_column(design, CHANCE, abroad * (1.0 if periods is None else periods))
+    return design.with_column(CHANCE, abroad * (1.0 if periods is None else periods))
 
 
-def _with_column(design: Design, name: str, column: Floats) -> Design:
-    k = design.x.shape[1]
-    rounding, priority = design.traits or (np.zeros(k), np.arange(k))
-    return replace(
-        design,
-        schema=replace(design.schema, names=[*design.schema.names, name], recipe=None),
-        x=np.c_[design.x, column],
-        traits=Traits(np.r_[rounding, 0.0], np.r_[priority, k]),
-    )
-
-
+@serial_blas()
 def _replicate(
-    model: DyadicModel,
-    options: Options,
+    estimator: Estimator,
+    design: Design,
     tests: list[list[Options]],
     kind: str,
     periods: Ints | None,
     streams: Sequence[np.random.Generator],
 ) -> list[Floats]:
     """For each draw, the p-values of each test, plain and adjusted."""
-    design, out = _with_chance(model._data.given, periods), []
+    design, out = _with_chance(design, periods), []
     for rng in streams:
         pvalues = np.full((len(tests), 2), np.nan)
         # Only what bad luck can cause counts as a failure; a mistake in the call is raised.
         with silence(), suppress(EstimationError):
-            larger = model._on(_with_column(design, NAME, _agreement(design, kind, periods, rng)))
-            res = (larger.fit_constrained if "constraints" in options else larger.fit)(**options)
-            for row, pair in enumerate(tests if res.converged else []):
+            agreement = _agreement(design, kind, periods, rng)
+            estimate = estimator.refit(design.with_column(NAME, agreement))
+            for row, pair in enumerate(tests if estimate.converged else []):
                 for column, test in enumerate(pair):
-                    pvalues[row, column] = res.get_robustcov_results(**test).pvalues.get(
-                        NAME, np.nan
-                    )
+                    found = with_covariance(estimate, **test).pvalues
+                    pvalues[row, column] = pd.Series(found, estimate.names).get(NAME, np.nan)
         out.append(pvalues)
     return out
 

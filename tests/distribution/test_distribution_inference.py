@@ -10,6 +10,7 @@ from scipy import stats
 import dyadic_econ as de
 from dyadic_econ._distribution.constancy import covariance_df
 from dyadic_econ._distribution.sweep import Sweep
+from dyadic_econ._inference.inference import inference_of
 from dyadic_econ.errors import CovarianceWarning, EstimationError, NotIdentifiedWarning
 
 from support import TWO_WAY, close
@@ -177,6 +178,9 @@ def test_effective_clusters_of_a_complete_graph(rows):
     res = de.distribution_regression(FORMULA, rows, quantiles=QUARTILES).fit()
     n, others = len(rows), 33  # a row's sender has 33 other rows, and so has its receiver
     for cov_type, expected in [("twoway", n / (2 * others)), ("dyadic", n / (4 * others + 1))]:
-        covariance = res.get_robustcov_results(cov_type)._data.covariance
+        covariance = inference_of(res.get_robustcov_results(cov_type)).covariance
         close(covariance_df(covariance, np.ones(n)), expected)
-    assert covariance_df(res.get_robustcov_results("pair")._data.covariance, np.ones(n)) == np.inf
+    assert (
+        covariance_df(inference_of(res.get_robustcov_results("pair")).covariance, np.ones(n))
+        == np.inf
+    )

@@ -7,6 +7,7 @@ import pytest
 import dyadic_econ as de
 from dyadic_econ._effects import direct, pieces, projection
 from dyadic_econ._effects.layout import Layout
+from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._kernels import runtime
 
 from support import close, graph, span
@@ -43,7 +44,7 @@ def test_sectors_in_pieces_equal_dummies(monkeypatch, threads, piece, shuffled):
     frame = pd.concat(parts, ignore_index=True).eval("trips = (trips + 1) * 10.0 ** s")
     frame = frame.sample(frac=1, random_state=0) if shuffled else frame
     res = de.ppml(f"trips ~ x + z + {SECTORS}", frame).fit()
-    assert len(res._fit.problem.layout.memo["split"]) > 1
+    assert len(inference_of(res).estimate.fit.problem.layout.memo["split"]) > 1
 
     rows = frame.loc[res.resid.index]
     keys = (list(key) for key in ("ats", "bts", "abs"))

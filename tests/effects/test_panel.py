@@ -6,6 +6,7 @@ import pytest
 
 import dyadic_econ as de
 from dyadic_econ._effects import direct, iterative, pieces, projection
+from dyadic_econ._inference.inference import inference_of
 
 from support import (
     OUTCOME,
@@ -85,7 +86,7 @@ def test_a_large_sparse_graph_gets_no_dense_matrix():
     frame = pd.DataFrame({"a": a, "b": b, "x": x, "y": rng.poisson(np.exp(0.5 * x + np.sin(a)))})
     res = de.ppml(f"y ~ x + {TWO_WAY}", frame, bipartite=True).fit()
     assert res.converged
-    assert "split" in res._fit.problem.layout.memo
+    assert "split" in inference_of(res).estimate.fit.problem.layout.memo
     for end in "ab":
         close(res.resid.groupby(frame[end]).sum(), 0, atol=1e-7)
     close(res.resid @ frame["x"][res.resid.index], 0, atol=1e-6)

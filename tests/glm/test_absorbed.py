@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import dyadic_econ as de
+from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._solver.fit import fit_absorbed
 
 from support import (
@@ -124,7 +125,8 @@ def test_effects_and_their_errors(family, cov_type):
 @pytest.mark.parametrize("family", ["logit", "probit", "ppml"])
 def test_newton_recovers_from_wild_effects(family):
     model = getattr(de, family)(f"{OUTCOME[family]} ~ x + z + {TWO_WAY}", graph())
-    res, problem = model.fit(), model._problem()
+    res = model.fit()
+    problem = inference_of(res).estimate.fit.whole
     guess = problem.layout.spread(np.random.default_rng(0).uniform(-13, 13, problem.layout.size))
     fit = fit_absorbed(problem, guess)
     assert fit.converged

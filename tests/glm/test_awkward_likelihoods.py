@@ -8,6 +8,7 @@ from statsmodels.genmod.families import links
 
 import dyadic_econ as de
 from dyadic_econ import errors
+from dyadic_econ._inference.inference import inference_of
 
 from support import TWO_WAY, close, dummies, graph, quietly
 
@@ -106,7 +107,10 @@ def test_a_row_without_information_keeps_its_score_under_leverage(family, cov_ty
     frame = graph(16, keep=1, loops=False)
     res = de.glm(f"flow ~ {RIGHT}", frame, family=family()).fit(cov_type, small_sample=True)
     assert len(res.dropped) == 0 and (frame["flow"] == 0).mean() > 0.2
-    x, w = np.c_[frame[["x", "z"]], dummies(frame)], frame["flow"] / np.exp(res._fit.point.eta)
+    x, w = (
+        np.c_[frame[["x", "z"]], dummies(frame)],
+        frame["flow"] / np.exp(inference_of(res).estimate.fit.point.eta),
+    )
     pairs = 16 * np.minimum(frame["a"], frame["b"]) + np.maximum(frame["a"], frame["b"])
     blocks = pairs if cov_type == "pair" else frame.index
     steps = [

@@ -6,6 +6,7 @@ import pytest
 
 import dyadic_econ as de
 from dyadic_econ import errors
+from dyadic_econ._inference.inference import inference_of
 
 from support import MODELS, OUTCOME, build, close, fit, glm, glm_influence, graph, quietly
 
@@ -63,7 +64,7 @@ def test_resistances_need_costs_that_are_not_pair_effects():
 
 def test_all_that_rests_on_a_boundary_estimate_warns(frame):
     res = fit("network_ppml", frame)
-    res._results.on_boundary = True
+    object.__setattr__(inference_of(res).estimate, "on_boundary", True)
     for call in (
         lambda: res.predict(frame),
         lambda: res.counterfactual(frame),

@@ -7,6 +7,7 @@ from scipy import stats
 
 import dyadic_econ as de
 from dyadic_econ import errors
+from dyadic_econ._inference.inference import inference_of
 
 from support import ABSORBED, OUTCOME, TWO_WAY, close, glm, gradient, graph, quietly
 
@@ -154,7 +155,7 @@ def test_modified_likelihoods_are_at_their_maximum_under_sampling_weights(correc
     from dyadic_econ._index.likelihood import ProfileLikelihood
 
     res = model("probit", frame, sampling_weights="weight").fit(bias_correction=correction)
-    likelihood = ProfileLikelihood(res._fit.local, correction)
+    likelihood = ProfileLikelihood(inference_of(res).estimate.fit.local, correction)
     slope = gradient(lambda at: likelihood.at(at).loglike, likelihood.position(res.params), 1e-3)
     close(slope, [0, 0], atol=1e-4)
 

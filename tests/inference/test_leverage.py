@@ -7,6 +7,7 @@ import dyadic_econ as de
 from dyadic_econ._effects import direct, inverse
 from dyadic_econ._inference import leverage
 from dyadic_econ._inference.dependence import Groups
+from dyadic_econ._inference.inference import inference_of
 
 from support import TWO_WAY, close, graph, span
 
@@ -22,7 +23,9 @@ def test_every_path_gives_the_pseudo_inverse(effects, written_out, monkeypatch):
     monkeypatch.setattr(direct, "BLOCK", 4)
     frame = graph(10, periods=4, keep=0.9, loops=False)
     frame["weight"] **= 4
-    fit = de.ppml(f"flow ~ x + z + {effects}", frame, weights="weight").fit()._fit
+    fit = inference_of(
+        de.ppml(f"flow ~ x + z + {effects}", frame, weights="weight").fit()
+    ).estimate.fit
     local = fit.local
     scores, rows = local.scores(), frame.iloc[fit.rows]
     root = np.sqrt(scores.information)

@@ -56,7 +56,8 @@ def test_no_model_keeps_a_value(model):
     options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
     res = built.fit(**({} if model.startswith("pairwise") else options))
     res.summary()
-    before = res.predict(instrumented(frame)) if hasattr(res, "_predictor") else None
+    predicts = not model.startswith(("pairwise", "distribution"))
+    before = res.predict(instrumented(frame)) if predicts else None
     secret = np.r_[frame[CONTINUOUS].to_numpy().ravel(), cube(frame["x"]), groups]
     secret = np.setdiff1d(secret, getattr(built, "thresholds", []))
     assert traces(res, frame["x"]) == len(frame)

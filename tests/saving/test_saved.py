@@ -23,6 +23,7 @@ from dateutil import tz
 import dyadic_econ as de
 from dyadic_econ._legacy import foreign
 from dyadic_econ._saving import records
+from dyadic_econ._saving.schema import FORMAT
 from dyadic_econ.errors import SavedResultsError
 
 from support import MODELS, build, close, fit, graph, instrumented
@@ -46,7 +47,7 @@ def answers(res, frame, whole):
     return np.concatenate([np.ravel(part).astype(float) for part in out])
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_format_loads(number):
     frame, cases = read(f"format{number}")
     assert len(cases) >= 2 * 8
@@ -77,7 +78,7 @@ def python(code, folder):
 
 
 def test_every_format_loads_without_pyarrow(tmp_path):
-    calls = ["format_1_in_every_shape()", "format_loads(1)", "format_loads(2)"]
+    calls = ["format_1_in_every_shape()", *(f"format_loads({number})" for number in (1, 2, 3))]
     code = ["sys.modules['pyarrow'] = None", "import test_saved as t"]
     python("\n".join(code + [f"t.test_{call}" for call in calls]), tmp_path)
 
@@ -195,7 +196,7 @@ def test_a_file_survives_renaming_classes(tmp_path):
             )
             path.write_text(text, "utf-8")
     check = "from dyadic_econ._effects.layout import NewLayout\nimport test_saved as t\n"
-    python(check + "t.test_format_loads(2)", tmp_path)
+    python(check + "t.test_format_loads(2)\nt.test_format_loads(3)", tmp_path)
 
 
 def test_a_function_from_another_python_is_not_run(monkeypatch):
@@ -291,3 +292,20 @@ def test_lost_labels_leave_the_summary(monkeypatch):
     assert str(loaded.summary()) == str(res.summary())
     with pytest.raises(SavedResultsError, match=r"labels of 'side'.*Side"):
         loaded.predict(frame)
+
+
+def write_todays_file():
+    """From tests/, run `python -m saving.test_saved`. A released file is never written again."""
+    frame, cases = graph(12), []
+    for model in MODELS:
+        res = build(model, frame, labels=range(12)).fit(cov_type="dyadic")
+        bare = copy.deepcopy(res)
+        bare.remove_data()
+        for each, whole in ((res, True), (bare, False)):
+            cases.append((each, whole, answers(each, frame, whole).tolist()))
+    with (FOLDER / f"format{FORMAT}.pickle.gz").open("xb") as file:
+        file.write(gzip.compress(pickle.dumps((frame.to_dict("list"), cases))))
+
+
+if __name__ == "__main__":
+    write_todays_file()

@@ -1,7 +1,6 @@
 """SCHEMA declares the saved format, and the classes, the writer and the reader keep to it."""
 
 import dataclasses
-import gzip
 import io
 import pickle
 
@@ -11,8 +10,7 @@ from saved import every_model
 import dyadic_econ as de
 from dyadic_econ._legacy import format2
 from dyadic_econ._saving.records import READERS, Reader, Writer
-from dyadic_econ._saving.saving import FORMAT
-from dyadic_econ._saving.schema import SCHEMA
+from dyadic_econ._saving.schema import FORMAT, SCHEMA
 from dyadic_econ._util.saved import CLASSES
 from dyadic_econ.errors import SavedResultsError
 
@@ -53,12 +51,9 @@ def record_names(tree):
 
 def test_every_record_is_in_a_saved_file():
     """If this fails, raise FORMAT and write its file with tests/saved/every_model.py."""
-    assert every_model.path(FORMAT).exists()
-    pickles = [gzip.decompress(file.read_bytes()) for file in every_model.FOLDER.glob("*.gz")]
-    for file in every_model.FOLDER.glob("*.xz"):
-        pickles += [case["pickle"] for case in every_model.read(file)["cases"].values()]
-    missing = SCHEMA.keys() - record_names(list(map(payloads, pickles)))
-    assert missing == ({"class"} if FORMAT == 2 else set())  # version 0.2.0 never wrote that one
+    cases = every_model.read(every_model.path(FORMAT))["cases"].values()
+    found = record_names([payloads(case["pickle"]) for case in cases])
+    assert SCHEMA.keys() - found == set()
 
 
 def connectivity():

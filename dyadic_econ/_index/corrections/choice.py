@@ -13,7 +13,7 @@ from dyadic_econ._index.corrections.lags import Lags, earlier_scores
 from dyadic_econ._index.corrections.repetition import repetition_notes
 from dyadic_econ._index.corrections.three_way import corrected_slopes as corrected_three_way
 from dyadic_econ._index.likelihood import ProfileLikelihood
-from dyadic_econ._inference.binding import shared_label_caution
+from dyadic_econ._inference.fitted_rows import shared_label_caution
 from dyadic_econ._solver.families import Family, Gaussian, Poisson
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.local import Point
@@ -47,30 +47,33 @@ class Correction:
     lagged: Floats | None = None  # from lags.earlier_scores
 
 
-def why_no_likelihood(family: Family, design: Design, cov_type: str) -> str:
-    """Nothing, if the function that is maximised can be taken for the true likelihood."""
+def why_no_likelihood(family: Family, design: Design, true_counts: bool) -> str:
+    """Nothing, if the function that is maximised can be taken for the true likelihood.
+
+    true_counts is the caller's word that flows are Poisson counts, given by choosing 'nonrobust'.
+    """
     if family.dispersed:
         return "it needs a true likelihood, and this family's dispersion is not part of its own"
     if family.name != "ppml":
         return ""
     counts = not (design.y % 1).any()
-    if counts and cov_type == "nonrobust":
+    if counts and true_counts:
         return ""
     if counts and design.weighting.sampling is None:  # sampling weights rule out 'nonrobust'
         return f"{PSEUDO} (for true Poisson counts, say so with cov_type='nonrobust')"
     return PSEUDO
 
 
-def has_modified_likelihood(family: Family, design: Design, cov_type: str) -> bool:
+def has_modified_likelihood(family: Family, design: Design, true_counts: bool) -> bool:
     """Whether 'trace' and 'logdet' are valid, and leave a likelihood to test with."""
-    objections = _objections(family, design, cov_type)
+    objections = _objections(family, design, true_counts)
     return "logdet" not in objections and not design.weighting.is_uneven_sample
 
 
-def _objections(family: Family, design: Design, cov_type: str) -> dict[str, str]:
+def _objections(family: Family, design: Design, true_counts: bool) -> dict[str, str]:
     """The reason against each correction that is not valid for the model."""
     terms, objections = design.schema.structure.effects, {}
-    if reason := why_no_likelihood(family, design, cov_type):
+    if reason := why_no_likelihood(family, design, true_counts):
         objections["logdet"] = reason
     elif isinstance(family, Gaussian) and design.weighting.is_uneven_sample:
         objections["logdet"] = "with sampling weights, least squares has no true likelihood"
@@ -90,10 +93,10 @@ def _objections(family: Family, design: Design, cov_type: str) -> dict[str, str]
     return objections
 
 
-def check(name: str | None, family: Family, design: Design, cov_type: str) -> None:
+def check(name: str | None, family: Family, design: Design, true_counts: bool) -> None:
     """Refuse a correction that is not valid for the model, and name those that are."""
     check_choice("bias_correction", name, [None, *NAMES])
-    if name and name in (objections := _objections(family, design, cov_type)):
+    if name and name in (objections := _objections(family, design, true_counts)):
         valid = ", ".join(repr(other) for other in NAMES if other not in objections)
         raise UnsupportedError(
             f"bias_correction={name!r} is not valid for this model: {objections[str(name)]}. "
@@ -162,7 +165,7 @@ def apply(
     if lags:
         notes += lags.notes
     elif name != "jackknife" and not three_way:
-        allowed = "jackknife" not in _objections(family, design, "")
+        allowed = "jackknife" not in _objections(family, design, False)
         remedy = " bias_correction='jackknife' allows for that." * allowed
         notes += repetition_notes(design, fit.rows, local.rows.score, remedy)
     scale = None
