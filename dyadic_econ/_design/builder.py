@@ -127,7 +127,9 @@ class Builder:
         with np.errstate(all="ignore"):
             if not np.isfinite(x.sum() + uncensored.sum()):
                 refuse_infinite(source, rows, uncensored, x, outcome, names)
-        effects, layout = code_effects(self._structure, self._ids, len(rows))
+        effects, layout = code_effects(
+            self._structure, self._ids, len(rows), self._options.bipartite
+        )
         for name in self._by_row.keys() & offsets.KEYWORDS:
             offset = offset + offsets.in_index(name, self._by_row[name], source, rows)
         row_weights, weighting = weights.combine(self._by_row, source, rows)

@@ -51,12 +51,13 @@ def code_ends(structure: Structure, ids: Mapping[str, Coded], bipartite: bool) -
 
 
 def code_effects(
-    structure: Structure, ids: Mapping[str, Coded], rows: int
+    structure: Structure, ids: Mapping[str, Coded], rows: int, bipartite: bool
 ) -> tuple[tuple[Effect, ...], Layout]:
     """Number the levels of every effect term."""
     effects, parts = [], []
     for term in structure.effects:
-        unordered = structure.unordered(term)
+        # Two kinds of node may share labels, and then (1, 2) and (2, 1) are different pairs.
+        unordered = () if bipartite else structure.unordered(term)
         columns = _columns(term, ids, unordered)
         codes, members = columns[0].codes, [np.arange(len(columns[0].labels))]
         # Cross one column at a time. members holds each level's label in every column so far.

@@ -21,14 +21,17 @@ SPELLING = {
 }
 
 
+PAIR = {"pair": "pair(a, b)"}  # a role only if the caller has no function of that name
+
+
 @saved("effect term")
 @dataclass(frozen=True)
 class EffectTerm:
     """An effect for each level of `ends`, within each combination of `by`."""
 
-    role: str  # a key of SPELLING
-    ends: tuple[str, ...]  # the columns of nodes: none for absorb, or one, or two
-    by: tuple[str, ...] = ()
+    role: str  # a key of SPELLING or of PAIR
+    ends: tuple[str, ...]  # the columns of nodes: none for absorb and pair, or one, or two
+    by: tuple[str, ...] = ()  # for pair, the two ends come first
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -37,6 +40,8 @@ class EffectTerm:
     def __str__(self) -> str:
         if self.role == "absorb":
             return f"absorb({', '.join(self.by)})"
+        if self.role == "pair":
+            return ":".join([f"pair({', '.join(self.by[:2])})", *self.by[2:]])
         return ":".join([f"{self.role}({', '.join(self.ends)})", *self.by])
 
 
@@ -55,15 +60,16 @@ class Structure:
         return list(dict.fromkeys([*(self.ends or ()), *named]))
 
     def unordered(self, term: EffectTerm) -> tuple[str, ...]:
-        """The two ends, if a term crosses them and node() says that their order means nothing."""
-        symmetric = any(effect.role == "node" for effect in self.effects)
+        """The two ends, if a term crosses them and it or node() says that their order is nothing."""
+        symmetric = term.role == "pair" or any(effect.role == "node" for effect in self.effects)
         ends = tuple(name for name in term.by if name in (self.ends or ()))
         return ends if symmetric and len(ends) == 2 else ()
 
     @classmethod
     def of(cls, terms: Sequence[EffectTerm]) -> "Structure":
         """Check that the terms agree about the ends."""
-        roles = {term.role for term in terms}
+        terms = _with_ends_of_pairs(terms)
+        roles = {term.role for term in terms} - {"pair"}
         undirected = roles & {"node", "versus"}
         if undirected and len(roles - {"absorb", "dyad"}) > 1:
             raise FormulaError(
@@ -71,8 +77,8 @@ class Structure:
                 "Write sender(a) + receiver(b) for directed pairs, node(a, b) for undirected "
                 "pairs, or versus(a, b) for contests; absorb(c) adds any other effect."
             )
-        first_ends = {t.ends[0] for t in terms if t.role not in ("absorb", "receiver")}
-        second_ends = {t.ends[-1] for t in terms if t.role not in ("absorb", "sender")}
+        first_ends = {t.ends[0] for t in terms if t.ends and t.role != "receiver"}
+        second_ends = {t.ends[-1] for t in terms if t.ends and t.role != "sender"}
         if len(first_ends) > 1 or len(second_ends) > 1 or first_ends & second_ends:
             raise FormulaError(
                 f"The terms {', '.join(str(t) for t in terms if t.ends)} must name the same two "
@@ -83,6 +89,27 @@ class Structure:
         effects = tuple(sorted(effects, key=lambda term: not term.ends))  # absorb() comes last
         ends = (*first_ends, *second_ends) if first_ends and second_ends else None
         return cls(effects, ends, directed=not undirected)
+
+
+def _with_ends_of_pairs(terms: Sequence[EffectTerm]) -> list[EffectTerm]:
+    """A pair term names the ends, as dyad() does, but takes their order from any other term."""
+    out: list[EffectTerm] = []
+    firsts = [term.ends[0] for term in terms if term.ends and term.role != "receiver"]
+    seconds = [term.ends[-1] for term in terms if term.ends and term.role != "sender"]
+    for term in terms:
+        if term.role == "pair":
+            a, b = term.by[:2]
+            a, b = (b, a) if b in firsts or a in seconds else (a, b)
+            if {*firsts, *seconds} - {a, b}:
+                raise FormulaError(
+                    f"{term} must name the same two columns as the formula's other effects do for "
+                    "a row's ends. Use absorb(a, b) for other effects."
+                )
+            firsts.append(a)
+            out.append(EffectTerm("dyad", (a, b)))
+            term = EffectTerm("pair", (), (a, b, *term.by[2:]))
+        out.append(term)
+    return out
 
 
 def slope_advice(role: str, ends: Sequence[str], slope: str) -> str:

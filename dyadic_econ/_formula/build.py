@@ -43,8 +43,8 @@ def from_formula(
     by_row = {name: computed(given, data, name) for name, given in options.by_row.items()}
     options = replace(options, by_row=by_row)
     columns = [name for name in source.frame.columns if isinstance(name, str)]
-    stages = instruments.read(formula, columns, options.takes_instruments)
-    parsed = stages.second if stages else parse(formula, columns)
+    stages = instruments.read(formula, columns, context, options.takes_instruments)
+    parsed = stages.second if stages else parse(formula, columns, context)
 
     # Evaluate each part of the formula on all the chosen rows.
     outcome = Evaluated([parsed.outcome], source, context)

@@ -8,21 +8,23 @@ import ast
 from dataclasses import replace
 from typing import Any
 
-from dyadic_econ._design.structure import SPELLING, EffectTerm
+from dyadic_econ._design.structure import PAIR, SPELLING, EffectTerm
 from dyadic_econ._formula import misreadings, varying_slopes
 from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ.errors import FormulaError
 
 # How many columns each effect takes. absorb() takes any number.
-ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2}
+ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2, "pair": 2}
 
 
-def read_effect(term: Any, after_bar: bool) -> EffectTerm | None:
+def read_effect(term: Any, after_bar: bool, own_pair: bool) -> EffectTerm | None:
+    """own_pair says whether the caller has a function called pair, which is then no effect."""
+    roles = SPELLING if own_pair else SPELLING | PAIR
     factors = [Expression.of(factor) for factor in term.factors]
-    calls = [factor for factor in factors if called(factor.tree) in SPELLING]
+    calls = [factor for factor in factors if called(factor.tree) in roles]
     varying_slopes.refuse_among_effects(factors, after_bar)
     for factor in factors:
-        _refuse_misplaced(factor)
+        _refuse_misplaced(factor, roles)
     if not calls and not after_bar:
         return None
     columns = [factor.column() for factor in factors if factor not in calls]
@@ -30,6 +32,8 @@ def read_effect(term: Any, after_bar: bool) -> EffectTerm | None:
     node_effects = [effect for effect in effects if effect.role != "absorb"]
     by = tuple(name for name in columns if name is not None)
     by += tuple(name for effect in effects for name in effect.by)
+    if node_effects and node_effects[0].role == "pair":
+        by = node_effects[0].by + by
     crosses_dyad = by and node_effects and node_effects[0].role == "dyad"
     if None in columns or len(node_effects) > 1 or crosses_dyad:
         raise FormulaError(
@@ -40,11 +44,11 @@ def read_effect(term: Any, after_bar: bool) -> EffectTerm | None:
     return replace(node_effects[0], by=by) if node_effects else EffectTerm("absorb", (), by)
 
 
-def _refuse_misplaced(expression: Expression) -> None:
+def _refuse_misplaced(expression: Expression, roles: dict[str, str]) -> None:
     """Refuse an effect inside other code, as in log(sender(a))."""
     inner = [called(node) for node in ast.walk(expression.tree) if node is not expression.tree]
-    for role in SPELLING.keys() & inner:
-        raise FormulaError(f"In {expression.text}, {SPELLING[role]} must be a term of its own.")
+    for role in roles.keys() & inner:
+        raise FormulaError(f"In {expression.text}, {roles[role]} must be a term of its own.")
 
 
 def _read_call(expression: Expression) -> EffectTerm:
@@ -59,6 +63,10 @@ def _read_call(expression: Expression) -> EffectTerm:
     if call.keywords or not names or not len(columns) == len(names) == ARITY.get(role, len(names)):
         raise FormulaError(
             f"{expression.text} is malformed. {misreadings.caret_hint(expression.text)}"
-            f"Write {SPELLING[role]}, with the names of columns."
+            f"Write {(SPELLING | PAIR)[role]}, with the names of columns."
         )
-    return EffectTerm(role, (), columns) if role == "absorb" else EffectTerm(role, columns)
+    if role == "pair" and columns[0] == columns[1]:
+        raise FormulaError(f"{expression.text} must name two different columns.")
+    return (
+        EffectTerm(role, (), columns) if role in ("absorb", "pair") else EffectTerm(role, columns)
+    )

@@ -3,7 +3,7 @@
 The formula's text goes in, and the terms of the two stages come out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dyadic_econ._formula.recipe import Recipe
@@ -93,7 +93,9 @@ def _split(formula: str) -> tuple[str, str, str, str] | None:
     return formula[: outer[0] + 1], formula[bar + 1 : outer[1]], formula[outer[1] + 1 :], rest
 
 
-def read(formula: Any, columns: Sequence[str], allowed: bool) -> Stages | None:
+def read(
+    formula: Any, columns: Sequence[str], context: Mapping[str, Any], allowed: bool
+) -> Stages | None:
     """The stages of a formula, or None if it has no instruments and the model allows none."""
     parts = _split(formula) if isinstance(formula, str) else None
     if parts is None:
@@ -106,19 +108,21 @@ def read(formula: Any, columns: Sequence[str], allowed: bool) -> Stages | None:
     if not (endogenous.strip() and instruments.strip()):
         raise FormulaError(f"The instruments' tilde needs terms on both sides. {USAGE}")
     outcome = before.split("~")[0]
-    endogenous_terms = _regressors(outcome, endogenous, columns)
-    instrument_terms = _regressors(outcome, instruments, columns)
-    exogenous = parse(f"{before} 1 {after}", columns).regressors
+    endogenous_terms = _regressors(outcome, endogenous, columns, context)
+    instrument_terms = _regressors(outcome, instruments, columns, context)
+    exogenous = parse(f"{before} 1 {after}", columns, context).regressors
     for others, role in [(exogenous, "exogenous"), (instrument_terms, "an instrument")]:
         if both := [term.name for term in endogenous_terms if not _without([term], others)]:
             raise FormulaError(f"{listing(both)} is listed as endogenous, and also as {role}.")
-    second = parse(f"{before} {endogenous} {after}", columns)
+    second = parse(f"{before} {endogenous} {after}", columns, context)
     return Stages(second, endogenous_terms, _without(instrument_terms, exogenous))
 
 
-def _regressors(outcome: str, text: str, columns: Sequence[str]) -> list[Term]:
+def _regressors(
+    outcome: str, text: str, columns: Sequence[str], context: Mapping[str, Any]
+) -> list[Term]:
     """The terms on one side of the instruments' tilde."""
-    parsed = parse(f"{outcome} ~ {text}", columns)
+    parsed = parse(f"{outcome} ~ {text}", columns, context)
     terms = [term for term in parsed.regressors if term != INTERCEPT]
     if parsed.structure.columns or not terms:
         raise FormulaError(f"{text.strip()!r} must list regressors, and no effects. {USAGE}")

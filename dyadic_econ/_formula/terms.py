@@ -60,22 +60,22 @@ class Parsed:
     doubts: list[misreadings.Doubt]
 
 
-def parse(formula: str, columns: Sequence[str]) -> Parsed:
-    """Read a formula, given the columns that a dot may stand for."""
+def parse(formula: str, columns: Sequence[str], context: Mapping[str, Any]) -> Parsed:
+    """Read a formula, given the columns that a dot may stand for, and the caller's names."""
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, as in 'y ~ x', not {type(formula)}.")
     size.check_length(formula)
-    return _parse(formula, tuple(columns) if "." in formula else ())
+    return _parse(formula, tuple(columns) if "." in formula else (), callable(context.get("pair")))
 
 
 @lru_cache(maxsize=64)  # parsing costs as much as a Newton step, and loops repeat their formula
-def _parse(formula: str, columns: tuple[str, ...]) -> Parsed:
+def _parse(formula: str, columns: tuple[str, ...], own_pair: bool) -> Parsed:
     try:
         text = _brace_chains(formula)
         tree = size.checked_tree(text, columns)
         context = {"__formulaic_variables_available__": list(columns)}
         parsed = Formula(text, _parser=size.PARSER, _context=context)
-        return _split(parsed, formula, misreadings.check(tree, formula))
+        return _split(parsed, formula, misreadings.check(tree, formula), own_pair)
     except FormulaError:
         raise
     except (FormulaicError, SyntaxError, TypeError, LookupError, RuntimeError, ValueError) as error:
@@ -102,7 +102,7 @@ def _brace_chains(formula: str) -> str:
     return formula
 
 
-def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt]) -> Parsed:
+def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt], own_pair: bool) -> Parsed:
     """Sort formulaic's terms into the outcome, the regressors and the effects."""
     outcome = getattr(parsed, "lhs", None)
     if not isinstance(outcome, SimpleFormula) or len(outcome) != 1 or not outcome[0].degree:
@@ -114,7 +114,7 @@ def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt]) -> Parsed
     regressors, effects = [], []
     for number, part in enumerate(parts):
         for term in part:
-            effect = read_effect(term, after_bar=number == 1 and term.degree > 0)
+            effect = read_effect(term, number == 1 and term.degree > 0, own_pair)
             if effect:
                 effects.append(effect)
             elif number == 0:
