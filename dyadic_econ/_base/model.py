@@ -34,6 +34,7 @@ from dyadic_econ._util.messages import (
     check_choice,
     check_count,
     check_keywords,
+    count,
     listing,
 )
 from dyadic_econ._util.parallel import one_at_a_time
@@ -366,6 +367,13 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
     def information(self, params: Any) -> Floats:
         """Minus the Hessian of ``loglike``."""
         return -self.hessian(params)
+
+    def __repr__(self) -> str:
+        schema = self._schema
+        terms = [*schema.names, *map(str, schema.structure.effects)]
+        formula = schema.formula or f"{schema.outcome} ~ {' + '.join(terms)}"
+        rows = count(len(self._design.y), "row") if self._stored else "no data"
+        return f"<{type(self).__name__}: {formula}, with {rows}; see fit()>"
 
     def _why_not(self, name: str) -> str:
         """Why this kind of model lacks a member that some other has."""

@@ -21,6 +21,7 @@ from dyadic_econ._base.wrapper import DyadicResults
 from dyadic_econ._inference.inference import Inference, with_covariance
 from dyadic_econ._inference.notes import cluster_facts
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._report import reprs, tidy
 from dyadic_econ._report.rendering import Summary, Summary2, frame_summary
 from dyadic_econ._tools import hypotheses, node_influence, percent, row_influence
 from dyadic_econ._util.elasticities import explains_elasticities
@@ -84,6 +85,11 @@ class BaseResults(LikelihoodModelResults):
 
     def _wrapped(self) -> DyadicResults:
         return DyadicResults(self)
+
+    def _shown(self) -> reprs.Shown:
+        return reprs.of_results(type(self).__name__, self._inference)
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
     def _saved_state(self) -> State:
         shown = vars(type(self)(self.model, self._inference))
@@ -275,6 +281,54 @@ class BaseResults(LikelihoodModelResults):
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Wald confidence intervals at level ``1 - alpha``."""
         return self._inference.conf_int(alpha)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The coefficients as a frame, with their tests and intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: ``estimate``, ``std_err``, ``df``, ``pvalue``, ``lower`` and ``upper``. ``df``
+            is infinite for the normal distribution. A distribution regression's index has the
+            threshold too.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> res.tidy().columns.tolist()
+        ['estimate', 'std_err', 'df', 'pvalue', 'lower', 'upper']
+        """
+        return tidy.coefficients(self._inference, alpha)
+
+    def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """After a logit, the factor by which the odds grow when a regressor rises by one.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from ``tidy``. The estimate and the ends of its interval are the exponentials of the
+            coefficient's, and the test is of a ratio of one. ``std_err`` is the delta method's. An
+            intercept's row holds the odds when every regressor is zero.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> bool(res.odds_ratios().loc["same_club", "lower"] > 1)
+        True
+        """
+        return tidy.odds_ratios(self._inference, alpha)
 
     @explains_elasticities
     def percent_effects(self, theta: float | None = None, alpha: float = 0.05) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
-from dyadic_econ._report import maketables
+from dyadic_econ._report import maketables, reprs
 from dyadic_econ._saving.files import replacing
 from dyadic_econ._saving.saving import Saveable, load
 from dyadic_econ._util.saved import State, saved
@@ -22,8 +22,10 @@ class DyadicResults(Saveable, LikelihoodResultsWrapper):
         "normalized_cov_params": "cov",
     }
 
-    def __repr__(self) -> str:
-        return f"<{type(self._results).__name__} of {self.model.endog_names}: see summary()>"
+    def _shown(self) -> reprs.Shown:
+        return reprs.of_results(type(self._results).__name__, self._inference)
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:
         """The covariance of the parameters, as a frame; or of ``r_matrix @ params``."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._inference.joint import pointwise_critical_value
+from dyadic_econ._report import reprs
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.plotting import add_legend, axis, legend_entry, literal, panels
 from dyadic_econ._util.saved import saved
@@ -48,10 +49,15 @@ class Band(Saveable):
     _notes: list[str] = field(default_factory=list)
     _df: Any = np.inf  # of each row's pointwise interval
 
-    def __repr__(self) -> str:
+    def _shown(self) -> reprs.Shown:
         level = f"{100 * (1 - self.alpha):g}%"
-        head = f"{level} simultaneous band, critical value {self.critical_value:.3f}"
-        return "\n".join([head, repr(self.frame), *self._notes])
+        title = f"{level} simultaneous band, critical value {self.critical_value:.3f}"
+        return reprs.Shown(title, self.frame, self._notes)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._shown().title, repr(self.frame), *self._notes])
+
+    _repr_html_ = reprs.as_html
 
     def plot(self, ax: Any = None, log: bool = False, label: str | None = None) -> Any:
         """Draw the estimates, the simultaneous band (shaded) and any pointwise intervals (dotted).

@@ -14,6 +14,7 @@ from dyadic_econ._distribution.band import Band
 from dyadic_econ._distribution.inference import PathInference
 from dyadic_econ._distribution.sweep import Sweep
 from dyadic_econ._inference.joint import critical_value, pointwise_critical_value
+from dyadic_econ._report import reprs
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import (
@@ -126,6 +127,14 @@ class Counterfactual(Saveable):
             self._least_variance = covariance.joint(*parts).item()
         self._notes = [covariance.averages_note()]
         self._explain_gaps(sorted(reasons))
+
+    def _shown(self) -> reprs.Shown:
+        title = f"<Counterfactual: the share of {self._outcome} at or below each threshold>"
+        table = pd.DataFrame(self._value.T, pd.Index(self._thresholds, name="threshold"), SCENARIOS)
+        advice = "See distribution(), quantiles(), quantile_effect() and average_effect()."
+        return reprs.Shown(title, table, [advice])
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
     def _explain_gaps(self, reasons: list[str]) -> None:
         """Note, and warn of, the thresholds that lack an estimate or an error."""

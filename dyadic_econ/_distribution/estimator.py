@@ -123,7 +123,8 @@ class PathEstimator(Estimator):
     @property
     def supports(self) -> frozenset[Feature]:
         over_quadruples = [Feature.QUADRUPLES] if self.method == "pairwise" else []
-        return frozenset({Feature.NO_SPILLOVERS, *over_quadruples})
+        logit = [Feature.LOGIT_LINK] if self.link == "logit" else []
+        return frozenset({Feature.NO_SPILLOVERS, *over_quadruples, *logit})
 
     def check_information(self, kind: str) -> None:
         if self.method == "pairwise":

@@ -15,6 +15,7 @@ from dyadic_econ._distribution.band import Band
 from dyadic_econ._distribution.constancy import constancy_table
 from dyadic_econ._distribution.counterfactual import Counterfactual
 from dyadic_econ._distribution.inference import PathInference
+from dyadic_econ._report import reprs
 from dyadic_econ._report.rendering import Summary2
 from dyadic_econ._util.messages import (
     check_choice,
@@ -82,8 +83,14 @@ class DistributionResults:
 
     # What it shares with the other results.
     get_robustcov_results = BaseResults.get_robustcov_results
+    tidy, odds_ratios = BaseResults.tidy, BaseResults.odds_ratios
     node_influence, remove_data = BaseResults.node_influence, BaseResults.remove_data
     _saved_state, _restore_state = BaseResults._saved_state, BaseResults._restore_state
+
+    def _shown(self) -> reprs.Shown:
+        return reprs.of_results(type(self).__name__, self._inference)
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
     influence_function = of_inference(paths.influence_function)
 

@@ -62,6 +62,11 @@ class Estimator(ABC):
 
     def refusal(self, feature: Feature, tool: str, instead: str) -> DyadicError:
         """The error for a tool that needs a feature which this estimator lacks."""
+        if feature is Feature.LOGIT_LINK:
+            return UnsupportedError(
+                f"{tool} needs a logit, under which a slope is the same ratio of odds in every row. "
+                "Use tidy for the coefficients."
+            )
         if feature is Feature.LOG_LINK:
             return UnsupportedError(
                 f"{tool} needs a log link, under which a slope is the same percentage in every "

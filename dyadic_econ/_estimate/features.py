@@ -15,6 +15,7 @@ class Feature(Enum):
     NO_SPILLOVERS = "a row's regressors move only that row's mean"
     LEAST_SQUARES = "it is linear, with an error variance to estimate"
     LOG_LINK = "its mean is the exponential of the index"
+    LOGIT_LINK = "its index is the log of the odds"
     GRAVITY = "it is a Poisson pseudo-likelihood for flows"
     QUADRUPLES = "a row's influence is a sum over the quadruples that hold it"
 

@@ -79,6 +79,9 @@ class SpecificationTest(Saveable):
     def __repr__(self) -> str:
         return str(self.summary())
 
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
 
 @saved("park test")
 class ParkTest(SpecificationTest):

@@ -11,6 +11,7 @@ from dyadic_econ._gravity.economy import OUTCOMES, NoEquilibrium
 from dyadic_econ._gravity.world import World, find_period
 from dyadic_econ._inference.joint import draw_errors
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._report import reprs
 from dyadic_econ._report.rendering import Summary2, frame_summary
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._util.messages import (
@@ -110,10 +111,12 @@ class GeneralEquilibrium(Saveable):
         for text in self._cautions:
             warn(DataWarning, text)
 
-    def __repr__(self) -> str:
-        return (
-            f"<GeneralEquilibrium of {count(len(self._worlds[0].labels), 'node')}: see summary()>"
-        )
+    def _shown(self) -> reprs.Shown:
+        nodes = count(len(self._worlds[0].labels), "node")
+        title = f"<GeneralEquilibrium of {nodes}: see summary()>"
+        return reprs.Shown(title, self.nodes.iloc[:, :4], self._cautions)
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
     def conf_int(
         self,

@@ -20,7 +20,7 @@ from dyadic_econ._estimate.restrictions import restrictions
 from dyadic_econ._index.constraints import Constraints
 from dyadic_econ._index.corrections import choice, lags
 from dyadic_econ._index.estimate import IndexEstimate
-from dyadic_econ._solver.families import Family, Gaussian
+from dyadic_econ._solver.families import Family, Gaussian, Logit
 from dyadic_econ._solver.fit import Fit, fit_absorbed
 from dyadic_econ._solver.local import Point
 from dyadic_econ._solver.newton import MAXITER, TOL
@@ -52,6 +52,8 @@ class IndexEstimator(Estimator):
             features.add(Feature.LEVERAGE)
         if isinstance(self.family, Gaussian):
             features.add(Feature.LEAST_SQUARES)
+        if isinstance(self.family, Logit):
+            features.add(Feature.LOGIT_LINK)
         if self.family.is_log:
             features.add(Feature.LOG_LINK)
         return frozenset(features)

@@ -25,6 +25,7 @@ STEPS: dict[str, Step] = {
     "covariance": with_defaults(observed=False),
     "effect": with_defaults(unordered=()),
     "foreign": with_defaults(format=2),  # the reader upgrades the records inside its bytes
+    "marginal effects": with_defaults(_facts={}),
     "schema": with_defaults(precision_column=None, first_stage=None),
     **dict.fromkeys(models.KINDS, models.upgrade),
     **dict.fromkeys(results.OURS, results.upgrade),

@@ -68,6 +68,8 @@ class NetworkEstimator(IndexEstimator):
             return UnsupportedError(
                 "Network PPML has no true likelihood. Use wald_test and conf_int."
             )
+        if feature is not Feature.NO_SPILLOVERS:
+            return super().refusal(feature, tool, instead)
         usual = f"{tool} is for ppml, and would leave out this model's spillovers. Use {instead}."
         return UnsupportedError(REFUSALS.get(tool, usual))
 

@@ -171,6 +171,10 @@ def _quadruple_notes(design: Design, cells: Cells, fit: PairwiseFit) -> list[Not
 class ConditionalLogit(PairwiseEstimator):
     with_effects = "de.logit"
 
+    @property
+    def supports(self) -> frozenset[Feature]:
+        return super().supports | {Feature.LOGIT_LINK}
+
     def cells(self, design: Design) -> Cells:
         return cells_for(checks.require_ends(design.ends, "A pairwise model"), design.x.shape[1])
 

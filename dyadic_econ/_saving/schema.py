@@ -185,11 +185,14 @@ SCHEMA: dict[str, Record] = {
         user_attributes=True,
     ),
     "economy": Record("flows theta supply_elasticity proportional log_productivity"),
+    "fits": Record("_results _names failed", user_attributes=True),
     "general equilibrium": Record(
         "nodes flows _worlds _shock _slopes _prices _labels _facts _cautions", user_attributes=True
     ),
     "likelihood ratio": Record("statistic pvalue df"),
-    "marginal effects": Record("margeff margeff_cov names margeff_options _outcome _notes df"),
+    "marginal effects": Record(
+        "margeff margeff_cov names margeff_options _outcome _notes df _facts"
+    ),
     "park test": Record("coef bse null df _title _name _notes"),
     "prediction": Record("linpred linpred_se df row_labels _family _noise"),
     "specification test": Record("coef bse null df _title _name _notes"),

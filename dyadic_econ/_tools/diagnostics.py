@@ -15,8 +15,9 @@ from dyadic_econ._estimate.features import Feature, Unavailable
 from dyadic_econ._index.estimate import IndexEstimate
 from dyadic_econ._inference.leverage import EXACT_FIT, Hat
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._report import reprs
 from dyadic_econ._tools.residuals import copies_of
-from dyadic_econ._util.messages import check_count, check_flag
+from dyadic_econ._util.messages import check_count, check_flag, count
 from dyadic_econ._util.plotting import axis, literal
 from dyadic_econ._util.typing import Floats
 
@@ -146,6 +147,13 @@ class Influence:
         if self._estimate.is_linear:
             columns |= {"student_resid": self.resid_studentized_external, "dffits": self.dffits[0]}
         return pd.DataFrame(self.dfbetas, self._index, names).assign(**columns)
+
+    def _shown(self) -> reprs.Shown:
+        table = self.summary_frame()[["cooks_d", "standard_resid", "hat_diag"]]
+        title = f"<Influence of {count(len(table), 'row')}: see summary_frame()> The largest:"
+        return reprs.Shown(title, table.nlargest(5, "cooks_d"))
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
     def plot_influence(self, ax: Any = None, top: int = 5) -> Any:
         """Draw the studentised residuals against the leverage, and label the most influential rows.

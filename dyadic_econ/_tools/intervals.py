@@ -22,6 +22,7 @@ from dyadic_econ._inference.combinations import of_combinations, quadratic
 from dyadic_econ._inference.inference import Inference
 from dyadic_econ._inference.joint import pointwise_critical_value
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._report import reprs
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._solver.families import Family, Gaussian
 from dyadic_econ._tools.effects import warn_of_lower_bounds
@@ -121,8 +122,10 @@ class Prediction(Saveable):
             columns |= {f"{name}_ci_lower": lower, f"{name}_ci_upper": upper}
         return pd.DataFrame(columns, self.row_labels)
 
-    def __repr__(self) -> str:
-        return f"Predictions, with 95% intervals:\n{self.summary_frame()}"
+    def _shown(self) -> reprs.Shown:
+        return reprs.Shown("Predictions, with 95% intervals:", self.summary_frame())
+
+    __repr__, _repr_html_ = reprs.as_text, reprs.as_html
 
 
 @serial_blas()

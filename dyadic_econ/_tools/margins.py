@@ -5,7 +5,7 @@ d mean / d x or of a discrete change, with its error. margin_terms.py has the ar
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from dyadic_econ._design.schema import Schema
 from dyadic_econ._estimate.features import Feature
 from dyadic_econ._estimate.notes import Note, announce
 from dyadic_econ._index.estimate import IndexEstimate
-from dyadic_econ._inference.inference import Inference
+from dyadic_econ._inference.inference import Inference, Interval
 from dyadic_econ._inference.joint import pointwise_critical_value, two_sided_pvalue
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._report import reprs
 from dyadic_econ._report.rendering import Summary2, frame_summary
+from dyadic_econ._report.tidy import fit_facts, tidy_frame
 from dyadic_econ._saving.saving import Saveable
 from dyadic_econ._solver.families import IdentityLink
 from dyadic_econ._solver.weighting import weighted_median
@@ -52,6 +54,7 @@ class MarginalEffects(Saveable):
     _outcome: str
     _notes: list[str]
     df: Any = np.inf
+    _facts: dict[str, Any] = field(default_factory=dict)  # of the fit, for a table's foot
 
     @property
     def margeff_se(self) -> Floats:
@@ -84,6 +87,12 @@ class MarginalEffects(Saveable):
         frame.attrs["notes"] = self._notes
         return frame
 
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The effects with the columns of the results' ``tidy``."""
+        frame = tidy_frame(self.names, self.margeff, Interval(self.margeff_se, self.df), alpha)
+        frame.attrs.update(self._facts, outcome=self._outcome, kind="Marginal effect")
+        return frame
+
     def summary(self, alpha: float = 0.05) -> Summary2:
         """A table, with notes on how the effects were computed."""
         table = self.summary_frame(alpha)
@@ -97,10 +106,18 @@ class MarginalEffects(Saveable):
         facts = {"Dep. Variable": self._outcome, **options}
         return frame_summary("Marginal Effects", facts, table, self._notes, "%.5g")
 
+    def _shown(self) -> reprs.Shown:
+        if self.margeff.ndim > 1:
+            rows = pd.DataFrame(self.margeff, columns=self.names)
+            return reprs.Shown("Marginal effects in each row:", rows)
+        return reprs.Shown(
+            f"Marginal effects on {self._outcome}:", self.summary_frame(), self._notes
+        )
+
     def __repr__(self) -> str:
-        if self.margeff.ndim == 1:
-            return str(self.summary())
-        return f"Marginal effects in each row:\n{pd.DataFrame(self.margeff, columns=self.names)}"
+        return str(self.summary()) if self.margeff.ndim == 1 else self._shown().text()
+
+    _repr_html_ = reprs.as_html
 
 
 @serial_blas()
@@ -168,7 +185,14 @@ def marginal_effects(
     announce(notes)
     options, texts = {"method": method, "at": at}, [note.text for note in notes]
     return MarginalEffects(
-        values, covariance, list(plan.changes), options, schema.outcome, texts, df
+        values,
+        covariance,
+        list(plan.changes),
+        options,
+        schema.outcome,
+        texts,
+        df,
+        fit_facts(inference),
     )
 
 
