@@ -87,6 +87,10 @@ class ConvergenceWarning(DyadicWarning):
     """The first-order conditions do not hold at exit."""
 
 
+class FailedFitWarning(DyadicWarning):
+    """Some of several fits could not be made, and the others went on."""
+
+
 class CovarianceWarning(DyadicWarning):
     """Standard errors are unavailable or should not be trusted."""
 

@@ -20,22 +20,28 @@ from dyadic_econ._util import progress
 from dyadic_econ.errors import DyadicWarning, OptionError
 
 INTERNAL = ("dyadic_econ.", "contextlib", "functools")
-_silenced = ContextVar("silenced", default=False)
+Given = tuple[type[DyadicWarning], str]
+_collector: ContextVar[list[Given] | None] = ContextVar("collector", default=None)
 
 
 @contextmanager
-def silence() -> Iterator[None]:
-    """Give no warnings in this thread. Python's own filters are shared by all threads."""
-    token = _silenced.set(True)
+def collected() -> Iterator[list[Given]]:
+    """Hold this thread's warnings in a list. Python's own filters are shared by all threads."""
+    held: list[Given] = []
+    token = _collector.set(held)
     try:
-        yield
+        yield held
     finally:
-        _silenced.reset(token)
+        _collector.reset(token)
+
+
+silence = collected  # for a caller that has no use for the list
 
 
 def warn(category: type[DyadicWarning], message: str) -> None:
     """Warn from the first caller outside the package."""
-    if _silenced.get():
+    if (held := _collector.get()) is not None:
+        held.append((category, message))
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(INTERNAL):

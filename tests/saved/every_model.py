@@ -164,6 +164,9 @@ def derived(data):
     for kind in (de.Connectivity, OwnConnectivity):
         weights = kind(1 - np.eye(3), list("abc"))
         yield kind.__name__, weights, ["it.eigenvalues.real", "type(it).__name__"]
+    if hasattr(de, "fit_each"):
+        fits = de.fit_each(de.ols, ["level ~ x + pair(a, b)", "level ~ absent"], data)
+        yield "fits", fits, ["it.tidy()", "list(it.failed)"]
 
 
 def later_options(data):
