@@ -43,6 +43,10 @@ class SavedResultsError(DyadicError):
     """A saved result cannot be read, or lacks the data for this request."""
 
 
+class FetchError(DyadicError):
+    """A data set cannot be downloaded or kept, or its file is not the expected one."""
+
+
 class MissingExtraError(DyadicError, ImportError):
     """An optional dependency is not installed."""
 
