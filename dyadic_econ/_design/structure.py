@@ -60,7 +60,7 @@ class Structure:
         return list(dict.fromkeys([*(self.ends or ()), *named]))
 
     def unordered(self, term: EffectTerm) -> tuple[str, ...]:
-        """The two ends, if a term crosses them and it or node() says that their order is nothing."""
+        """The two ends, if a term crosses them, and is pair() or stands beside node()."""
         symmetric = term.role == "pair" or any(effect.role == "node" for effect in self.effects)
         ends = tuple(name for name in term.by if name in (self.ends or ()))
         return ends if symmetric and len(ends) == 2 else ()

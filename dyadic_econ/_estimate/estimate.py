@@ -64,8 +64,8 @@ class Estimator(ABC):
         """The error for a tool that needs a feature which this estimator lacks."""
         if feature is Feature.LOGIT_LINK:
             return UnsupportedError(
-                f"{tool} needs a logit, under which a slope is the same ratio of odds in every row. "
-                "Use tidy for the coefficients."
+                f"{tool} needs a logit, under which a slope is the same ratio of odds in every "
+                "row. Use tidy for the coefficients."
             )
         if feature is Feature.LOG_LINK:
             return UnsupportedError(

@@ -235,7 +235,9 @@ def _run(
 
 
 def _collect(keys: list[Any], outcomes: list[tuple[Any, list[Any]]], names: list[str]) -> Fits:
-    results, failed, warned = {}, {}, defaultdict(list)
+    results: dict[Any, Any] = {}
+    failed: dict[Any, Any] = {}
+    warned = defaultdict(list)
     for key, (outcome, warnings) in zip(keys, outcomes, strict=True):
         (failed if isinstance(outcome, DyadicError) else results)[key] = outcome
         for warning in dict.fromkeys(warnings):
