@@ -25,7 +25,10 @@ from dyadic_econ._api import (
     probit,
     tobit,
 )
+from dyadic_econ._data.add_nodes import add_nodes
+from dyadic_econ._data.lag import lag
 from dyadic_econ._data.pairs import complete_pairs
+from dyadic_econ._data.to_pairs import to_pairs
 from dyadic_econ._distribution.band import Band
 from dyadic_econ._distribution.model import DistributionRegression
 from dyadic_econ._glm.binary import DyadicLogit, DyadicProbit
@@ -46,6 +49,7 @@ from dyadic_econ._report.coefplot import coefplot
 from dyadic_econ._report.tables import summary_col
 from dyadic_econ._saving import saving as _saving_entry
 from dyadic_econ._saving.saving import load
+from dyadic_econ._tools.many_fits import fit_each
 from dyadic_econ.errors import DyadicError, DyadicWarning
 
 __version__ = "0.2.0"
@@ -73,14 +77,17 @@ __all__ = [
     "PairwiseGMM",
     "PairwiseLogit",
     "PairwiseOLS",
+    "add_nodes",
     "coefplot",
     "complete_pairs",
     "datasets",
     "distribution_regression",
     "errors",
+    "fit_each",
     "general_equilibrium",
     "glm",
     "iv",
+    "lag",
     "load",
     "logit",
     "negativebinomial",
@@ -93,5 +100,6 @@ __all__ = [
     "probit",
     "simulate",
     "summary_col",
+    "to_pairs",
     "tobit",
 ]

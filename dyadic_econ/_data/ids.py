@@ -18,6 +18,8 @@ from dyadic_econ._util.messages import count, listing, plain, warn
 from dyadic_econ._util.typing import Ints
 from dyadic_econ.errors import DataError, SimilarIdsWarning
 
+NA_ADVICE = "If an id is the text 'NA', read the file with keep_default_na=False."
+
 
 class Coded(NamedTuple):
     """Each row's position among the sorted labels, or -1 if it is missing."""
@@ -116,12 +118,18 @@ def together(first: Coded, second: Coded) -> tuple[Coded, Coded]:
     )
 
 
-def code_edges(source: Source, a: str, b: str) -> tuple[Coded, Coded]:
-    """Code the two ends of a table in which no id may be missing."""
+def code_sides(source: Source, a: str, b: str) -> tuple[Coded, Coded]:
+    """Code the two ends, each with labels of its own, in a table in which no id may be missing."""
     rows = source.chosen
     first, second = (code(source.column(name, rows), f"Column {name!r}") for name in (a, b))
-    advice = "If an id is the text 'NA', read the file with keep_default_na=False."
-    source.refuse((first.codes < 0) | (second.codes < 0), rows, "An id is missing or blank", advice)
+    missing = (first.codes < 0) | (second.codes < 0)
+    source.refuse(missing, rows, "An id is missing or blank", NA_ADVICE)
+    return first, second
+
+
+def code_edges(source: Source, a: str, b: str) -> tuple[Coded, Coded]:
+    """Code the two ends with one set of labels, in a table in which no id may be missing."""
+    first, second = code_sides(source, a, b)
     for text in doubts_about_ends(first, second, (a, b)):
         warn(SimilarIdsWarning, text)
     return together(first, second)

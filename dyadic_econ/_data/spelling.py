@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -53,6 +54,15 @@ def lookalikes(labels: Sequence[Any], where: str) -> list[str]:
     shown = ", ".join(clashes[:SHOWN] + ["..."] * (len(clashes) > SHOWN))
     text = f"Ids in {where} differ only by {DIFFERENCES}, and are kept apart: {shown}."
     return [text] if clashes else []
+
+
+def near_match(label: Any, known: Sequence[Any]) -> Any:
+    """The known label that this one may stand for, or None. Only text can be misspelt."""
+    by_key = {_key(other): other for other in known}
+    if _key(label) in by_key or not isinstance(label, str):
+        return by_key.get(_key(label))
+    texts = [key for key, other in by_key.items() if isinstance(other, str)]
+    return next((by_key[key] for key in get_close_matches(_key(label), texts, n=1)), None)
 
 
 def mismatched_ends(

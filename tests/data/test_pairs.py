@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import dyadic_econ as de
 from dyadic_econ import errors
@@ -71,3 +73,31 @@ def test_undirected_pairs_under_directed_effects_are_flagged():
     quietly(lambda: de.ols(f"level ~ x + {TWO_WAY}", graph(keep=0.45, loops=False)).fit())
     two_kinds = graph(3, keep=1).eval("b = b + 3")
     quietly(lambda: de.ols(f"level ~ x + {TWO_WAY}", two_kinds).fit())
+
+
+@given(seed=st.integers(0, 9999), directed=st.booleans(), timed=st.booleans())
+def test_two_kinds_of_node_agree_with_a_reindex(seed, directed, timed):
+    rng, keys = np.random.default_rng(seed), ["t"] * timed + ["worker", "firm"]
+    jobs = pd.DataFrame({name: rng.integers(5, size=9) for name in keys}).drop_duplicates()
+    jobs["hours"] = rng.integers(1, 9, len(jobs))
+    options = {"bipartite": True, "time": "t" if timed else None}
+    full = quietly(lambda: de.complete_pairs(jobs, "worker", "firm", directed, **options))
+    every = pd.MultiIndex.from_product([sorted(set(jobs[name])) for name in keys], names=keys)
+    expected = jobs.set_index(keys).reindex(every, fill_value=0).reset_index()
+    pd.testing.assert_frame_equal(full, expected, check_like=True)
+
+
+def test_each_kind_of_node_has_its_own_list_and_type():
+    jobs = pd.DataFrame({"worker": [1, 2], "firm": ["1", "b"]})
+    for nodes in [([1, 2, 3], None), {"worker": range(1, 4)}]:
+        options = {"nodes": nodes, "bipartite": True}
+        full = quietly(lambda options=options: de.complete_pairs(jobs, "worker", "firm", **options))
+        assert full["link"].tolist() == [1, 0, 0, 1, 0, 0]
+    for edges, nodes, message in [
+        (jobs, ["1", "b"], "two lists"),
+        (jobs, ([1], None), "nodes lacks 2"),
+        (pd.concat([jobs, jobs]), None, r"repeated.*\(1, '1'\)"),
+        (jobs.assign(firm=["a", None]), None, "missing"),
+    ]:
+        with pytest.raises(de.DyadicError, match=message):
+            de.complete_pairs(edges, "worker", "firm", nodes=nodes, bipartite=True)
