@@ -22,6 +22,7 @@ nav:
       - Spillovers: tutorials/network.md
       - Monte Carlo: tutorials/monte-carlo.md
   - Reference:
+      - preparing.md
       - formulas.md
       - covariances.md
       - dropped.md
