@@ -1,6 +1,5 @@
-"""Coefficients and their intervals, for one fit or several."""
+"""Fits, marginal effects or tidy frames go in, and a plot of estimates and intervals comes out."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,8 @@ import pandas as pd
 
 from dyadic_econ._data.levels import level_text
 from dyadic_econ._inference.inference import inference_of
-from dyadic_econ._report.tables import named
+from dyadic_econ._report.selection import select, with_references
+from dyadic_econ._report.sources import ODDS_RATIO, is_frame, key_text, read_sources
 from dyadic_econ._report.term_names import (
     coefficient_names,
     factors_of,
@@ -18,7 +18,7 @@ from dyadic_econ._report.term_names import (
     shared_labels,
     shared_names,
 )
-from dyadic_econ._util.messages import check_between, check_flag, listing
+from dyadic_econ._util.messages import check_between, check_flag
 from dyadic_econ._util.plotting import add_legend, axis, legend_entry, literal
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import OptionError, UnsupportedError
@@ -28,7 +28,8 @@ SPREAD = 0.5  # the share of the space between two terms that one term's fits ta
 SPARSEST = (
     4  # steps of the axis to a level; beyond that, a code such as -1000 would squash the rest
 )
-COLUMNS = ["value", "lower", "upper", "reference", "term", "category", "level"]
+NUMBERS = ["estimate", "lower", "upper"]
+COLUMNS = [*NUMBERS, "reference", "category", "level"]
 
 
 def coefplot(
@@ -48,7 +49,8 @@ def coefplot(
     Parameters
     ----------
     results : results, or a list or dict of them
-        From this package or from statsmodels. A dict's keys name the fits in the legend.
+        Fits from this package or from statsmodels, marginal effects, or tidy frames with the
+        columns ``estimate``, ``lower`` and ``upper``. A dict's keys name them in the legend.
     terms : str or list of str, optional
         The coefficients to draw, in order. Each is a name, a term such as ``"C(year)"``, or else
         a part of some names, such as ``"year::"``. By default, all but the intercept.
@@ -57,7 +59,7 @@ def coefplot(
     labels : dict, optional
         Other names for the coefficients.
     alpha : float
-        One minus the level of the intervals.
+        One minus the level of the intervals. A tidy frame keeps the intervals that it has.
     horizontal : bool, optional
         Whether the intervals run across the page, with the names down the side. By default they
         do, unless all belong to one ``i()``, whose levels then run along the bottom.
@@ -74,19 +76,19 @@ def coefplot(
     >>> fits = {"plain": model.fit(), "corrected": model.fit(bias_correction="analytic")}
     >>> figure = de.coefplot(fits, labels={"same_club": "Same club"})
     """
-    results, legend = named(results)
     check_between("alpha", alpha, 0, 1)
+    results, keys = read_sources(results, NUMBERS, alpha)
+    if not results:
+        raise OptionError("There are no coefficients to draw.")
+    legend = [key_text(key) for key in keys]
     tables = [_table(each, alpha) for each in results]
     renamed = shared_names(results)
     labels = shared_labels(labels or {}, renamed)
-    spelled = pd.concat(tables)  # terms and drop may use any fit's spelling
-    spellings = {name: shown for each in renamed for name, shown in each.items()}
     tables = [table.rename(index=names) for table, names in zip(tables, renamed, strict=True)]
     every = pd.concat(tables)
     every = every[~every.index.duplicated()]
-    shown = every.drop(["Intercept", "const"], errors="ignore")
-    shown = shown if terms is None else every.loc[_pick(terms, spelled, spellings)]
-    shown = shown if drop is None else shown.drop(_pick(drop, spelled, spellings), errors="ignore")
+    slopes = [name for name in every.index if name not in ("Intercept", "const")]
+    shown = every.loc[select(slopes, terms, drop, results, renamed)]
     if shown.empty:
         raise OptionError("There are no coefficients to draw.")
 
@@ -108,7 +110,9 @@ def coefplot(
         labels.get(name, level_text(level)) if study else relabel(name, labels, factors.get(name))
         for name, level in shown["level"].items()
     ]
-    _label(ax, places, [literal(tick) for tick in ticks], alpha, horizontal)
+    _label(ax, places, [literal(tick) for tick in ticks], _axis_text(results, alpha), horizontal)
+    for null in {int(_kind(each) == ODDS_RATIO) for each in results}:
+        (ax.axvline if horizontal else ax.axhline)(null, color="0.7", lw=0.8, zorder=0)
     if study:
         category = literal(relabel(shown["category"].iloc[0], labels))
         (ax.set_ylabel if horizontal else ax.set_xlabel)(category)
@@ -119,26 +123,24 @@ def coefplot(
 
 def _table(results: Any, alpha: float) -> pd.DataFrame:
     """A row for each coefficient, and for each other level of an i(), with where it belongs."""
-    if np.ndim(results.params) > 1:
+    if is_frame(results):
+        values = results[NUMBERS].to_numpy()
+    elif np.ndim(results.params) == 1:
+        values = np.c_[results.params, results.conf_int(alpha)]
+    else:
         raise UnsupportedError(
             "For a distribution regression, use res.plot() or res.at(threshold)."
         )
-    values = np.c_[results.params, results.conf_int(alpha)]
-    rows = {
-        name: (*row, False, re.sub(r"\[[^]]*\]", "", name), "", None)
-        for name, row in zip(coefficient_names(results), values, strict=True)
-    }
+    own = dict(zip(coefficient_names(results), values, strict=True))
+    rows = {name: (*row, False, "", None) for name, row in own.items()}
     recipe: Any = recipe_of(results)
-    for term, (category, levels) in recipe.indicators().items() if recipe else ():
-        order, own = list(rows), [name for name in rows if name in levels]
+    for category, levels in recipe.indicators().values() if recipe else ():
         zeros = _references(results, list(levels), recipe.names)
         for name, level in levels.items():
-            reference = name in zeros
-            estimate = rows[name][:3] if name in own else (0.0 if reference else np.nan,) * 3
-            rows[name] = (*estimate, reference, term, category, level)
-        start = order.index(own[0]) if own else len(order)
-        rows = {name: rows[name] for name in [*order[:start], *levels, *order[start:]]}
-    return pd.DataFrame(list(rows.values()), list(rows), COLUMNS, dtype=object)
+            estimate = own.get(name, (0.0 if name in zeros else np.nan,) * 3)
+            rows[name] = (*estimate, name in zeros, category, level)
+    names = with_references(results)
+    return pd.DataFrame([rows[name] for name in names], names, COLUMNS, dtype=object)
 
 
 def _references(results: Any, levels: list[str], columns: list[str]) -> list[str]:
@@ -157,17 +159,6 @@ def _references(results: Any, levels: list[str], columns: list[str]) -> list[str
     return asked + [name for name, reason in why.items() if reason == "collinear"]
 
 
-def _pick(wanted: Any, table: pd.DataFrame, spellings: Mapping[str, str]) -> list[str]:
-    names, out = list(table.index.unique()), []
-    for each in [wanted] if isinstance(wanted, str) else wanted:
-        text = str(each).replace(" ", "")
-        own = [n for n, term in table["term"].items() if each == n or text == term.replace(" ", "")]
-        if not (found := own or [name for name in names if str(each) in name]):
-            raise OptionError(f"No coefficient is called {each!r}. They are {listing(names, 20)}.")
-        out += [spellings.get(name, name) for name in found]
-    return list(dict.fromkeys(out))
-
-
 def _places(levels: list[Any]) -> Floats:
     """Numbers keep their gaps, in units of the smallest, unless one lies far from the rest."""
     if len(levels) < 2 or not all(isinstance(level, int | float) for level in levels):
@@ -180,18 +171,35 @@ def _places(levels: list[Any]) -> Floats:
 def _draw(
     ax: Any, place: Floats, table: pd.DataFrame, horizontal: bool, marker: str, name: str
 ) -> None:
-    value, lower, upper = table[COLUMNS[:3]].to_numpy(float).T
+    value, lower, upper = table[NUMBERS].to_numpy(float).T
     style = {"fmt": marker, "ms": 4.5, "lw": 1.2, "label": name}
     points = np.array([value, place] if horizontal else [place, value])
-    reach = {"xerr" if horizontal else "yerr": [value - lower, upper - value]}
-    colour = ax.errorbar(*points, **reach, **style)[0].get_color()
+    # A bootstrap's interval can miss its estimate, and errorbar refuses that.
+    apart = (value < lower) | (value > upper)
+    reach = np.where(apart, np.nan, [value - lower, upper - value])
+    colour = ax.errorbar(*points, **{"xerr" if horizontal else "yerr": reach}, **style)[
+        0
+    ].get_color()
+    if apart.any():
+        draw_lines = ax.hlines if horizontal else ax.vlines
+        draw_lines(place[apart], lower[apart], upper[apart], color=colour, lw=1.2)
     if (hollow := table["reference"].eq(True).to_numpy()).any():
         ax.plot(*points[:, hollow], marker, ms=4.5, mfc="white", mec=colour, zorder=3)
 
 
-def _label(ax: Any, places: Floats, names: list[str], alpha: float, horizontal: bool) -> None:
-    text = literal(f"Estimate, with {100 * (1 - alpha):g}% interval")
-    (ax.axvline if horizontal else ax.axhline)(0, color="0.7", lw=0.8, zorder=0)
+def _kind(source: Any) -> str:
+    return str(source.attrs.get("kind") or "Estimate") if is_frame(source) else "Estimate"
+
+
+def _axis_text(sources: list[Any], alpha: float) -> str:
+    """It gives the intervals' level only if that is known for them all."""
+    kinds = {_kind(each) for each in sources}
+    known = all(each.attrs.get("alpha") == alpha for each in sources if is_frame(each))
+    level = f"{100 * (1 - alpha):g}%" if known else "its"
+    return literal(f"{kinds.pop() if len(kinds) == 1 else 'Estimate'}, with {level} interval")
+
+
+def _label(ax: Any, places: Floats, names: list[str], text: str, horizontal: bool) -> None:
     edges = places.min() - 0.5, places.max() + 0.5
     if horizontal:
         ax.set_yticks(places, names)

@@ -11,10 +11,13 @@ import pandas as pd
 from dyadic_econ._design.design import Design
 from dyadic_econ._design.structure import EffectTerm
 from dyadic_econ._inference.inference import inference_of
+from dyadic_econ._report.sources import is_frame
 from dyadic_econ._report.term_names import factors_of, plain_code, recipe_of, schema_of, split_level
 from dyadic_econ._util.typing import Ints
 
-YES, IMPLIED, NO = "Yes", "Implied", "No"
+YES, IMPLIED, NO, UNKNOWN = "Yes", "Implied", "No", ""
+PAIR = "pair"  # the role of an effect term, and not the covariance of that name
+TERM = re.compile(r"(sender|receiver|node|versus|pair|absorb)\((.*?)\)(?::(.*))?", re.DOTALL)
 # The share of a fit's rows that another must have for their groups to be compared. It allows for
 # a few incomplete rows, but not for a subsample, in which groups may coincide by its choice.
 MOST_ROWS = 0.9
@@ -24,11 +27,14 @@ class Groups(NamedTuple):
     """What an effect term absorbs, whatever its spelling."""
 
     columns: frozenset[str]
-    role: str = ""  # 'node' or 'versus', whose effects are shared by the two ends
+    role: str = ""  # 'node', 'versus' or 'pair', whose effects are shared by the two ends
     ends: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, term: EffectTerm) -> "Groups":
+    def of(cls, term: EffectTerm, unordered: Sequence[str] = ()) -> "Groups":
+        """unordered holds the two ends, if the term has one effect for both of their orders."""
+        if unordered:
+            return cls(frozenset(term.columns) - set(unordered), PAIR, frozenset(unordered))
         if term.role in ("node", "versus"):
             return cls(frozenset(term.by), term.role, frozenset(term.ends))
         return cls(frozenset(term.columns))
@@ -38,9 +44,12 @@ class Groups(NamedTuple):
         finer = [other for other in others if self.columns <= other.columns]
         if not self.role:  # a row's two node dummies add up to a constant, but a contest's cancel
             return any(other.role != "versus" for other in finer)
-        by_end = [Groups(self.columns | {end}) for end in self.ends]
-        same = any((other.role, other.ends) == (self.role, self.ends) for other in finer)
-        return same or all(groups.within(others) for groups in by_end)
+        roles = {other.role for other in finer if other.ends == self.ends}
+        if self.role == PAIR:
+            return PAIR in roles
+        if self.role in roles or (self.role == "node" and PAIR in roles):
+            return True
+        return all(Groups(self.columns | {end}).within(others) for end in self.ends)
 
 
 @dataclass
@@ -62,16 +71,53 @@ def effect_rows(results: Sequence[Any]) -> list[EffectRow]:
             found.setdefault(groups, EffectRow(groups, number, [])).names.append(name)
     held = [[*own.values(), *_dummies(each)] for own, each in zip(terms, results, strict=True)]
     rows: list[EffectRow] = []
+    fits = [_fit_behind(each, results) for each in results]
     for row in found.values():
-        for result, sets in zip(results, held, strict=True):
-            implied = row.groups.within(sets) or _nested(results[row.owner], row.names[0], result)
-            row.cells.append(YES if row.groups in sets else IMPLIED if implied else NO)
-        if twin := next((each for each in rows if _same(each, row, results)), None):
+        for result, fit, own, sets in zip(results, fits, terms, held, strict=True):
+            if effect_terms(result) is None:
+                row.cells.append(UNKNOWN)
+            elif row.groups in sets:
+                row.cells.append(YES)
+            else:
+                implied = row.groups.within(sets) or _in_data(row, fits[row.owner], fit, own)
+                row.cells.append(IMPLIED if implied else NO)
+        if twin := next((each for each in rows if _same(each, row, fits)), None):
             twin.names += row.names
             twin.cells = [a if b != YES else b for a, b in zip(twin.cells, row.cells, strict=True)]
         else:
             rows.append(row)
     return rows
+
+
+def effect_terms(source: Any) -> list[EffectTerm] | None:
+    """What a fit absorbs. A tidy frame has the terms' texts, or None if it does not say."""
+    if is_frame(source):
+        texts = source.attrs.get("effects")
+        return None if texts is None else [_parsed(str(text)) for text in texts]
+    schema = schema_of(source)
+    return list(schema.structure.effects) if schema else []
+
+
+def _parsed(text: str) -> EffectTerm:
+    """The inverse of str(term). Other text is read as it would be after a formula's bar."""
+    if not (found := TERM.fullmatch(text)):
+        return EffectTerm("absorb", (), tuple(text.split(":")))
+    inside = tuple(name.strip() for name in found[2].split(","))
+    by = tuple(found[3].split(":")) if found[3] else ()
+    if found[1] in ("absorb", PAIR):
+        return EffectTerm(found[1], (), inside + by)
+    return EffectTerm(found[1], inside, by)
+
+
+def _fit_behind(source: Any, results: Sequence[Any]) -> Any:
+    """A frame has no data, but the table may hold the fit that it came from."""
+    if is_frame(source):
+        facts = source.attrs.get("outcome"), source.attrs.get("N"), effect_terms(source)
+        for each in results:
+            schema = schema_of(each)
+            if schema and (schema.outcome, each.nobs, effect_terms(each)) == facts:
+                return each
+    return source
 
 
 def _terms(results: Sequence[Any]) -> list[dict[str, Groups]]:
@@ -80,14 +126,37 @@ def _terms(results: Sequence[Any]) -> list[dict[str, Groups]]:
     named = [each.structure.ends for each in schemas if each and each.recipe]
     ends = dict(zip(("sender", "receiver"), next(filter(None, named), ()), strict=False))
     out = []
-    for schema in schemas:
-        own = {}
-        for term in schema.structure.effects if schema else ():
+    for result in results:
+        own, terms = {}, effect_terms(result) or []
+        for term in terms:
             borrowed = tuple(ends.get(end, end) for end in term.ends)
-            plain = term if schema and schema.recipe else EffectTerm(term.role, borrowed, term.by)
-            own[str(term)] = Groups.of(plain)
+            plain = term if recipe_of(result) else EffectTerm(term.role, borrowed, term.by)
+            own[str(term)] = Groups.of(plain, _unordered(term, terms))
         out.append(own)
-    return out
+    # One spelling has one row, even if node() makes it unordered in only some of the fits.
+    ordered = {name: groups for own in out for name, groups in own.items() if not groups.role}
+    return [{name: ordered.get(name, groups) for name, groups in own.items()} for own in out]
+
+
+def _unordered(term: EffectTerm, terms: Sequence[EffectTerm]) -> tuple[str, ...]:
+    """The two ends, if the term is a pair(), or crosses the ends of a node()."""
+    if term.role == PAIR:
+        return term.by[:2]
+    ends = next((each.ends for each in terms if each.role == "node"), ())
+    return ends if set(ends) <= set(term.by) else ()
+
+
+def _in_data(row: EffectRow, owner: Any, result: Any, own: dict[str, Groups]) -> bool:
+    """Whether the data show that a fit, whose terms are own, has effects that contain a row's."""
+    name = row.names[0]
+    directed = [term for term, groups in own.items() if row.groups.ends <= groups.columns]
+    if row.groups.role == PAIR and directed:
+        # An effect for each direction is another model, unless no pair has both directions.
+        return any(
+            _nested(owner, name, result, term) and _nested(result, term, owner, name)
+            for term in directed
+        )
+    return _nested(owner, name, result)
 
 
 def _dummies(result: Any) -> list[Groups]:

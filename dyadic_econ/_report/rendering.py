@@ -13,7 +13,7 @@ from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_params
 
 from dyadic_econ._report.digits import DECIMALS, legible
-from dyadic_econ._util.markup import LATEX, csv_text
+from dyadic_econ._util.markup import csv_text, latex_row, latex_stand_ins, latex_text
 
 Grid = tuple[list[list[str]], bool]  # rows of cells, and whether the first is a header
 
@@ -48,23 +48,22 @@ class Escaped:
     def as_latex(self, label: str = "") -> str:
         """Return LaTeX that needs the booktabs package; with a label, as a floating table."""
         title, grids, notes = self._content()
-        lines = [r"\begin{table}", rf"\caption{{{title.translate(LATEX)}}}"] if label else []
+        lines = [r"\begin{table}", rf"\caption{{{latex_text(title)}}}"] if label else []
         lines += [rf"\label{{{label}}}"] if label else []
         lines.append(r"\begin{center}")
         if title and not label:
-            lines.append(rf"\textbf{{{title.translate(LATEX)}}}\par")
+            lines.append(rf"\textbf{{{latex_text(title)}}}\par")
         for rows, header in grids:
             columns = "l" + "r" * (len(rows[0]) - 1) if header else "lr" * (len(rows[0]) // 2 + 1)
             lines += [rf"\begin{{tabular}}{{{columns[: len(rows[0])]}}}", r"\toprule"]
             for position, row in enumerate(rows):
-                line = " & ".join(cell.translate(LATEX) for cell in row)
-                # After a line break or a rule, a leading [ or * would be read as its argument.
-                lines.append(("{}" if line.startswith(("[", "*")) else "") + line + r" \\")
+                lines.append(latex_row(map(latex_text, row)))
                 lines += [r"\midrule"] if header and position == 0 else []
             lines += [r"\bottomrule", r"\end{tabular}\par"]
         lines.append(r"\end{center}")
-        lines += [rf"{{\footnotesize\noindent {note.translate(LATEX)}\par}}" for note in notes]
-        return "\n".join(lines + [r"\end{table}"] * bool(label))
+        lines += [rf"{{\footnotesize\noindent {latex_text(note)}\par}}" for note in notes]
+        lines += [r"\end{table}"] * bool(label)
+        return "\n".join(latex_stand_ins("".join(lines)) + lines)
 
     def as_csv(self) -> str:
         """Return CSV. A label that a spreadsheet would compute gets a leading apostrophe."""

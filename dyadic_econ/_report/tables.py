@@ -1,55 +1,98 @@
-"""Several results side by side."""
+"""Fits, marginal effects and tidy frames go in, and one table with a column for each comes out."""
 
-import inspect
-import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from statsmodels.iolib import summary2
 
-from dyadic_econ._inference.inference import inference_of
-from dyadic_econ._report.digits import LegibleFormat, distinct
+from dyadic_econ._report.comparison import Comparison, Head
 from dyadic_econ._report.effect_rows import effect_rows
-from dyadic_econ._report.rendering import DEFAULT_FORMAT, Summary2
-from dyadic_econ._report.term_names import factors_of, relabel, shared_labels, shared_names
-from dyadic_econ._report.thresholds import threshold_columns
-from dyadic_econ.errors import OptionError, UnsupportedError
-
-NUMERALS = {"C": 100, "XC": 90, "L": 50, "XL": 40, "X": 10, "IX": 9, "V": 5, "IV": 4, "I": 1}
+from dyadic_econ._report.selection import select
+from dyadic_econ._report.sources import ODDS_RATIO, is_frame, read_sources
+from dyadic_econ._report.stars import Stars, read_stars
+from dyadic_econ._report.table_columns import NUMBERS, Column, columns_of, flat_names
+from dyadic_econ._report.table_rows import (
+    coefficient_rows,
+    dummy_row,
+    fact_rows,
+    info_rows,
+    r_squared_rows,
+)
+from dyadic_econ._report.term_names import (
+    coefficient_names,
+    factors_of,
+    relabel,
+    shared_labels,
+    shared_names,
+)
+from dyadic_econ.errors import OptionError
 
 
 def summary_col(
     results: Any,
-    *args: Any,
+    float_format: str | None = None,
+    model_names: Sequence[Any] | None = (),
+    stars: bool | Sequence[float] | Mapping[str, float] = False,
+    info_dict: Mapping[str, Any] | None = None,
+    regressor_order: Sequence[str] | None = (),
+    drop_omitted: bool = False,
+    include_r2: bool = True,
+    fixed_effects: Sequence[str] | None = None,
+    fe_present: str = "Yes",
+    fe_absent: str = "",
+    *,
+    keep: Any = None,
+    drop: Any = None,
     labels: Mapping[str, str] | None = None,
     thresholds: Any = None,
-    **kwargs: Any,
-) -> Summary2:
-    """Put results side by side, with rows for their effects, covariance and correction.
+) -> Comparison:
+    """Put results side by side, in numbered columns under their outcomes.
 
-    A term or a set of effects has one row, however the formulas spell it. Effects that a fit's
-    finer effects contain are marked ``Implied``.
+    The foot has rows for the effects, the covariance, the correction and the rows used. A term or
+    a set of effects has one row, however the formulas spell it. Effects that a fit's finer effects
+    contain are marked ``Implied``. The arguments up to ``fe_absent`` are statsmodels'.
 
     Parameters
     ----------
-    results : list or dict of results
-        From this package or from statsmodels. A dict's keys name the columns.
+    results : results, or a list or dict of them
+        Fits from this package or from statsmodels, marginal effects, or tidy frames with the
+        columns ``estimate``, ``std_err`` and ``pvalue``. A dict's keys name the columns.
         A distribution regression gets a column for each of some thresholds.
+    float_format : str, optional
+        Such as ``"%.3f"``. By default a row has four decimals, or as many as its scale needs.
+    model_names : list of str, optional
+        Names for the columns, in place of a dict's keys.
+    stars : bool, list of float or dict
+        True marks p-values below 0.1, 0.05 and 0.01. A list gives other levels, and a dict such as
+        ``{"+": 0.1, "*": 0.05}`` gives their symbols too.
+    info_dict : dict, optional
+        More rows: for each label, a function of a fit. A model class's name may hold a dict of
+        its own.
+    regressor_order : list of str, optional
+        The coefficients to put first.
+    drop_omitted : bool
+        Whether to show only those in ``regressor_order``.
+    include_r2 : bool
+        Whether to show the R-squared of the fits that have one.
+    fixed_effects : list of str, optional
+        Variables whose dummies give way to one row.
+    fe_present, fe_absent : str
+        The cells of such a row.
+    keep : str or list of str, optional
+        The coefficients to show, in order. Each is a name, a term such as ``"C(year)"``, or else
+        a part of some names, such as ``"year::"``. One that matches nothing is an error.
+    drop : str or list of str, optional
+        Coefficients to leave out, given in the same way.
     labels : dict, optional
         Other names for regressors, outcomes, effect terms or any other rows.
     thresholds : array, optional
         Those to show, from ``res.grid.index``. By default, five across the grid.
-    *args, **kwargs
-        Passed to ``statsmodels.iolib.summary2.summary_col``: ``stars``, ``model_names``,
-        ``float_format``, ``info_dict``, ``regressor_order`` and so on. Without a
-        ``float_format``, a number has four decimals, or more digits if it is tiny.
 
     Returns
     -------
     statsmodels.iolib.summary2.Summary
-        Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+        Print it, or call ``as_text()``, ``as_latex()``, ``as_html()``, ``as_markdown()`` or
+        ``as_csv()``. ``tables[0]`` has its cells as a DataFrame.
 
     Examples
     --------
@@ -62,138 +105,82 @@ def summary_col(
     """
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels must be a dict, such as {'log(dist)': 'Distance'}.")
-    results, names = named(results)
-    options = inspect.signature(summary2.summary_col).bind(results, *args, **kwargs).arguments
-    names = options.get("model_names") or names or [str(e.model.endog_names) for e in results]
-    if len(names) != len(results):
-        raise OptionError(f"model_names needs a name for each of the {len(results)} results.")
-    results, names = _by_threshold(results, list(names), thresholds)
-    if not results or not all(each.params.size for each in results):
-        raise UnsupportedError("A table needs results that each have a coefficient.")
-    renamed = shared_names(results)
+    labels, levels = labels or {}, read_stars(stars)
+    sources, keys = read_sources(results, NUMBERS)
+    keys = _as_list(model_names) or keys
+    if keys and len(keys) != len(sources):
+        raise OptionError(f"model_names needs a name for each of the {len(sources)} results.")
+    columns = columns_of(sources, keys, thresholds)
+    sources, variables = [each.source for each in columns], _as_list(fixed_effects)
+
+    renamed = shared_names(sources)
+    names = _chosen(sources, renamed, keep, drop)
+    names = _ordered(names, _as_list(regressor_order), drop_omitted, renamed)
+    names = [name for name in names if not any(f"C({each})" in name for each in variables)]
+    rows = coefficient_rows(columns, renamed, names, levels, float_format)
+
+    r_squared = r_squared_rows(columns, float_format) if include_r2 else []
+    own = info_rows(columns, info_dict)
+    own += [dummy_row(columns, each, fe_present, fe_absent) for each in variables]
+    # The order of these rows is statsmodels', on which programs may count.
+    own = sorted(own, key=lambda row: str(row[0])) if len(columns) > 1 else own
+    rows += own + r_squared if variables else r_squared + own
+    effects = effect_rows(sources)
+    rows += [(row.names[0], row.cells) for row in effects]
+    for label, cells in fact_rows(columns):
+        if label not in dict(own):  # or else the caller's row takes its place
+            rows.append((f"{label} of the fit" if label in names else label, cells))
+
+    spellings = renamed + [dict.fromkeys(row.names, row.names[0]) for row in effects]
+    texts = shared_labels(labels, spellings)
+    factors = {name: parts for each in sources for name, parts in factors_of(each).items()}
+    index = [relabel(label, texts, factors.get(label)) for label, _ in rows]
+    flat, heads = flat_names(columns, labels), _heads(columns, labels)
+    frame = pd.DataFrame([cells for _, cells in rows], index, flat, dtype=object)
+    table = Comparison(frame, dict(zip(flat, heads, strict=True)), levels)
+    for note in _notes(columns, heads, levels):
+        table.add_text(note)
+    return table
+
+
+def _as_list(given: Any) -> list[Any]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)
+
+
+def _chosen(sources: list[Any], renamed: list[dict[str, str]], keep: Any, drop: Any) -> list[str]:
+    pairs = zip(sources, renamed, strict=True)
+    every = dict.fromkeys(to.get(n, n) for each, to in pairs for n in coefficient_names(each))
+    # The reference of an i() can be picked, but has no row.
+    names = [name for name in select(list(every), keep, drop, sources, renamed) if name in every]
+    if not names:
+        raise OptionError("keep and drop leave no coefficient for the table.")
+    return names
+
+
+def _ordered(
+    names: list[str], order: list[str], alone: bool, renamed: list[dict[str, str]]
+) -> list[str]:
+    """statsmodels' regressor_order, which takes whole names and passes over unknown ones."""
     spellings = {name: shown for each in renamed for name, shown in each.items()}
-    options |= {"results": results, "model_names": _numbered(names)}
-    options.setdefault("float_format", LegibleFormat(DEFAULT_FORMAT))
-    if options.get("regressor_order"):
-        options["regressor_order"] = _every_spelling(options["regressor_order"], spellings)
-    plain = summary2.summary_col(**options)
-    table = _merge_rows(plain.tables[0], spellings)
-    facts = [_facts(each) for each in results]
-    for column in options.get("fixed_effects") or ():  # statsmodels looks only for dummies
-        absorbed = [column in each["absorbed"] for each in facts]
-        table.loc[f"{column} FE", absorbed] = options.get("fe_present", "Yes")
-    effects = effect_rows(results)
-    rows = {row.names[0]: row.cells for row in effects}
-    for name in ("Covariance", "Correction", "N"):
-        if name not in table.index:
-            rows[name] = [each[name] for each in facts]
-        elif any(name in each.model.exog_names for each in results):
-            rows[f"{name} of the fit"] = [each[name] for each in facts]
-    added = pd.DataFrame(list(rows.values()), list(rows), table.columns)
-
-    table = pd.concat([table, added])
-    if labels:
-        renamed += [dict.fromkeys(row.names, row.names[0]) for row in effects]
-        texts = shared_labels(labels, renamed)
-        factors = {name: parts for each in results for name, parts in factors_of(each).items()}
-        table.index = [relabel(name, texts, factors.get(name)) for name in table.index]
-        table.columns = _numbered([_relabel_column(name, labels) for name in table.columns])
-    out = Summary2()
-    out.tables, out.settings, out.extra_txt = [table], plain.settings, plain.extra_txt
-    out.title, out._merge_latex = plain.title, plain._merge_latex
-    for name, each in zip(table.columns, facts, strict=True):
-        for caution in each["cautions"]:
-            out.add_text(f"{name}: {caution}")
-    return out
+    first = [shown for name in order if (shown := spellings.get(name, name)) in names]
+    return list(dict.fromkeys(first if order and alone else first + names))
 
 
-def named(results: Any) -> tuple[list[Any], list[str]]:
-    """Read one result, a list of them or a dict; return them with any names."""
-    names = [str(name) for name in results] if isinstance(results, Mapping) else []
-    results = list(results.values()) if isinstance(results, Mapping) else results
-    results = list(results) if isinstance(results, list | tuple) else [results]
-    if not all(hasattr(each, "params") for each in results):
-        raise OptionError("This needs fitted results: one, or several in a list or a dict.")
-    return results, names
+def _heads(columns: list[Column], labels: Mapping[str, str]) -> list[Head]:
+    """If any column says what kind of estimate it holds, then the fits say so too."""
+    heads = [each.head(labels) for each in columns]
+    usual = "Coefficient" if any(head.kind for head in heads) else ""
+    kinds = [h.kind if is_frame(c.source) else usual for c, h in zip(columns, heads, strict=True)]
+    return [Head(h.outcome, h.name, labels.get(k, k)) for h, k in zip(heads, kinds, strict=True)]
 
 
-def _every_spelling(order: Sequence[str], spellings: Mapping[str, str]) -> list[str]:
-    """Follow each name with its other spellings, so that ordering keeps their rows too."""
-    out = []
-    for name in order:
-        shown = spellings.get(name, name)
-        out += [shown, *(other for other, to in spellings.items() if to == shown)]
-    return list(dict.fromkeys(out))
-
-
-def _merge_rows(table: pd.DataFrame, spellings: Mapping[str, str]) -> pd.DataFrame:
-    """Move each coefficient, and the error below it, to the row of the spelling that is shown."""
-    names, cells, moved = list(table.index), table.to_numpy(object, copy=True), set()
-    for name, shown in spellings.items():
-        if name in names and shown in names:
-            source, target = names.index(name), names.index(shown)
-            cells[target : target + 2] += cells[source : source + 2]  # one of the two is blank
-            moved |= {source, source + 1}
-    kept = [row for row in range(len(names)) if row not in moved]
-    return pd.DataFrame(cells, table.index, table.columns).iloc[kept].copy()
-
-
-def _numbered(names: Sequence[str]) -> list[str]:
-    """If names repeat, number the columns of each, as in 'trade IV'."""
-    if len(set(names)) == len(names):
-        return list(names)
-    seen: Counter[str] = Counter()
-    out = []
-    for name in names:
-        seen[name] += 1
-        out.append(f"{name} {_roman(seen[name])}")
-    return out
-
-
-def _roman(number: int) -> str:
-    text = ""
-    for numeral, value in NUMERALS.items():
-        times, number = divmod(number, value)
-        text += numeral * times
-    return text
-
-
-def _relabel_column(name: str, labels: Mapping[str, str]) -> str:
-    """Label the outcome, and keep any threshold and number, as in 'trade <= 5 II'."""
-    outcome, number = re.fullmatch(r"(.*?)((?: <= \S+)?(?: [IVXLC]+)?)", name, re.DOTALL).groups()  # type: ignore[union-attr]
-    return labels.get(name, labels.get(outcome, outcome) + number)
-
-
-def _by_threshold(
-    results: list[Any], names: list[str], thresholds: Any
-) -> tuple[list[Any], list[str]]:
-    """Give each distribution regression a column for each of its chosen thresholds."""
-    columns = []
-    for each, name in zip(results, names, strict=True):
-        if each.params.ndim == 1:
-            columns.append((each, name))
-        else:
-            chosen = threshold_columns(each, thresholds)
-            texts = distinct(threshold for threshold, _ in chosen)
-            columns += [
-                (view, f"{name} <= {t}") for t, (_, view) in zip(texts, chosen, strict=True)
-            ]
-    return [each for each, _ in columns], [name for _, name in columns]
-
-
-def _facts(result: Any) -> dict[str, Any]:
-    """A column's rows at the foot, its cautions, and the columns that have effects of their own."""
-    facts: dict[str, Any] = {
-        "absorbed": [],
-        "cautions": [],
-        "Covariance": getattr(result, "cov_type", ""),
-        "Correction": "none",
-        "N": f"{int(result.nobs):,}",
-    }
-    if inference := inference_of(result):
-        estimate, terms = inference.estimate, inference.estimate.schema.structure.effects
-        plain = [term for term in terms if not (term.by and term.columns[1:])]
-        facts["absorbed"] = [column for term in plain for column in term.columns]
-        facts["cautions"], facts["Covariance"] = estimate.cautions, inference.label
-        facts["Correction"] = estimate.correction or "none"
-    return facts
+def _notes(columns: list[Column], heads: list[Head], stars: Stars) -> list[str]:
+    notes = ["Standard errors in parentheses."]
+    if stars.levels:
+        notes.append(stars.legend)
+        if any(each.facts.get("kind") == ODDS_RATIO for each in columns):
+            notes.append("An odds ratio is tested against one.")
+    for place, (column, head) in enumerate(zip(columns, heads, strict=True)):
+        for caution in column.facts.get("cautions", ()):
+            notes.append(f"({place + 1}) {head.name or head.outcome}: {caution}")
+    return notes

@@ -11,6 +11,7 @@ from dyadic_econ._design.schema import Schema
 from dyadic_econ._formula.recipe import Recipe
 from dyadic_econ._formula.terms import Expression, Term, called
 from dyadic_econ._inference.inference import inference_of
+from dyadic_econ._report.sources import is_frame
 
 # Quoted text, a bracket, or a colon that is not part of the '::' of an i().
 TOKEN = re.compile(r"""(?<!\w)(?:"[^"]*"|'[^']*')|`[^`]*`|[(\[{]|[)\]}]|(?<!:):(?!:)""")
@@ -18,6 +19,8 @@ NUMPY = ("np", "numpy")
 
 
 def coefficient_names(result: Any) -> list[str]:
+    if is_frame(result):
+        return list(result.index)
     return [str(name) for name in getattr(result.params, "index", result.model.exog_names)]
 
 
@@ -61,7 +64,11 @@ def factors_of(result: Any) -> dict[str, list[str]]:
                 found = pattern.fullmatch(name)
                 out[name] = list(found.groups()) if found else split_factors(name)
         return out
-    names = coefficient_names(result) if getattr(result.model, "formula", None) else []
+    if is_frame(result):  # only one that comes from a fit has a formula's names
+        from_formula = "Covariance" in result.attrs
+    else:
+        from_formula = bool(getattr(result.model, "formula", None))
+    names = coefficient_names(result) if from_formula else []
     return {name: split_factors(name) for name in names}
 
 

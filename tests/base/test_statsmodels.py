@@ -39,9 +39,8 @@ def test_an_explicit_use_t_carries_over(model, frame):
 def test_tables_take_a_dict_and_show_absorbed_effects(frame):
     results = {"with": fit("ols", frame), "without": de.ols("level ~ x", frame).fit()}
     assert de.summary_col(results).tables[0].columns.tolist() == ["with", "without"]
-    if "fixed_effects" in de._report.tables.summary2.summary_col.__doc__:
-        table = de.summary_col(results, fixed_effects=["a"], fe_absent="No").tables[0]
-        assert table.loc["a FE"].tolist() == ["Yes", "No"]
+    table = de.summary_col(results, fixed_effects=["a"], fe_absent="No").tables[0]
+    assert table.loc["a FE"].tolist() == ["Yes", "No"]
 
 
 def test_reset_is_refused_where_it_would_drop_the_effects(frame):
