@@ -50,6 +50,7 @@ class Column:
 
 def columns_of(sources: Sequence[Any], keys: Sequence[Any], thresholds: Any) -> list[Column]:
     """A column for each source, or for each chosen threshold of a distribution regression."""
+    keys = ["None" if key is None else key for key in keys]  # as a key, it is a name like any other
     columns = []
     for each, key in zip(sources, keys or [None] * len(sources), strict=True):
         if is_frame(each):

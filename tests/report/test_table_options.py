@@ -199,6 +199,7 @@ def test_unordered_pairs_have_their_own_row(other, expected):
 def test_any_mapping_names_the_columns():
     fits = de.fit_each(de.ols, "level ~ x", FRAME.query("t < 1"), by=["group", "t"])
     assert list(table(fits).columns) == [str(key) for key in fits]
+    assert list(table({None: tidy(), 0: tidy()}).columns) == ["None", "0"]
     assert "p, 0" in str(de.summary_col(fits))
     assert de.coefplot(fits).axes[0].get_legend().texts[0].get_text() == "p, 0"
 
