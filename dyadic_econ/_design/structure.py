@@ -21,7 +21,8 @@ SPELLING = {
 }
 
 
-PAIR = {"pair": "pair(a, b)"}  # a role only if the caller has no function of that name
+PAIR = "pair"  # one more role, unless the caller has a function of that name
+WITH_PAIR = {**SPELLING, PAIR: "pair(a, b)"}
 
 
 @saved("effect term")
@@ -29,7 +30,7 @@ PAIR = {"pair": "pair(a, b)"}  # a role only if the caller has no function of th
 class EffectTerm:
     """An effect for each level of `ends`, within each combination of `by`."""
 
-    role: str  # a key of SPELLING or of PAIR
+    role: str  # a key of WITH_PAIR
     ends: tuple[str, ...]  # the columns of nodes: none for absorb and pair, or one, or two
     by: tuple[str, ...] = ()  # for pair, the two ends come first
 
@@ -40,7 +41,7 @@ class EffectTerm:
     def __str__(self) -> str:
         if self.role == "absorb":
             return f"absorb({', '.join(self.by)})"
-        if self.role == "pair":
+        if self.role == PAIR:
             return ":".join([f"pair({', '.join(self.by[:2])})", *self.by[2:]])
         return ":".join([f"{self.role}({', '.join(self.ends)})", *self.by])
 
@@ -61,7 +62,7 @@ class Structure:
 
     def unordered(self, term: EffectTerm) -> tuple[str, ...]:
         """The two ends, if a term crosses them, and is pair() or stands beside node()."""
-        symmetric = term.role == "pair" or any(effect.role == "node" for effect in self.effects)
+        symmetric = term.role == PAIR or any(effect.role == "node" for effect in self.effects)
         ends = tuple(name for name in term.by if name in (self.ends or ()))
         return ends if symmetric and len(ends) == 2 else ()
 
@@ -69,7 +70,7 @@ class Structure:
     def of(cls, terms: Sequence[EffectTerm]) -> "Structure":
         """Check that the terms agree about the ends."""
         terms = _with_ends_of_pairs(terms)
-        roles = {term.role for term in terms} - {"pair"}
+        roles = {term.role for term in terms} - {PAIR}
         undirected = roles & {"node", "versus"}
         if undirected and len(roles - {"absorb", "dyad"}) > 1:
             raise FormulaError(
@@ -97,7 +98,7 @@ def _with_ends_of_pairs(terms: Sequence[EffectTerm]) -> list[EffectTerm]:
     firsts = [term.ends[0] for term in terms if term.ends and term.role != "receiver"]
     seconds = [term.ends[-1] for term in terms if term.ends and term.role != "sender"]
     for term in terms:
-        if term.role == "pair":
+        if term.role == PAIR:
             a, b = term.by[:2]
             a, b = (b, a) if b in firsts or a in seconds else (a, b)
             if {*firsts, *seconds} - {a, b}:
@@ -107,7 +108,7 @@ def _with_ends_of_pairs(terms: Sequence[EffectTerm]) -> list[EffectTerm]:
                 )
             firsts.append(a)
             out.append(EffectTerm("dyad", (a, b)))
-            term = EffectTerm("pair", (), (a, b, *term.by[2:]))
+            term = EffectTerm(PAIR, (), (a, b, *term.by[2:]))
         out.append(term)
     return out
 

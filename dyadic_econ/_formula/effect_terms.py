@@ -8,7 +8,7 @@ import ast
 from dataclasses import replace
 from typing import Any
 
-from dyadic_econ._design.structure import PAIR, SPELLING, EffectTerm
+from dyadic_econ._design.structure import PAIR, SPELLING, WITH_PAIR, EffectTerm
 from dyadic_econ._formula import misreadings, varying_slopes
 from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ.errors import FormulaError
@@ -19,7 +19,7 @@ ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2, "pair": 
 
 def read_effect(term: Any, after_bar: bool, own_pair: bool) -> EffectTerm | None:
     """own_pair says whether the caller has a function called pair, which is then no effect."""
-    roles = SPELLING if own_pair else SPELLING | PAIR
+    roles = SPELLING if own_pair else WITH_PAIR
     factors = [Expression.of(factor) for factor in term.factors]
     calls = [factor for factor in factors if called(factor.tree) in roles]
     varying_slopes.refuse_among_effects(factors, after_bar)
@@ -32,7 +32,7 @@ def read_effect(term: Any, after_bar: bool, own_pair: bool) -> EffectTerm | None
     node_effects = [effect for effect in effects if effect.role != "absorb"]
     by = tuple(name for name in columns if name is not None)
     by += tuple(name for effect in effects for name in effect.by)
-    if node_effects and node_effects[0].role == "pair":
+    if node_effects and node_effects[0].role == PAIR:
         by = node_effects[0].by + by
     crosses_dyad = by and node_effects and node_effects[0].role == "dyad"
     if None in columns or len(node_effects) > 1 or crosses_dyad:
@@ -63,10 +63,8 @@ def _read_call(expression: Expression) -> EffectTerm:
     if call.keywords or not names or not len(columns) == len(names) == ARITY.get(role, len(names)):
         raise FormulaError(
             f"{expression.text} is malformed. {misreadings.caret_hint(expression.text)}"
-            f"Write {(SPELLING | PAIR)[role]}, with the names of columns."
+            f"Write {WITH_PAIR[role]}, with the names of columns."
         )
-    if role == "pair" and columns[0] == columns[1]:
+    if role == PAIR and columns[0] == columns[1]:
         raise FormulaError(f"{expression.text} must name two different columns.")
-    return (
-        EffectTerm(role, (), columns) if role in ("absorb", "pair") else EffectTerm(role, columns)
-    )
+    return EffectTerm(role, (), columns) if role in ("absorb", PAIR) else EffectTerm(role, columns)

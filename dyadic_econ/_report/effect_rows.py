@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._design.design import Design
-from dyadic_econ._design.structure import EffectTerm
+from dyadic_econ._design.structure import PAIR, EffectTerm
 from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._report.sources import is_frame
 from dyadic_econ._report.term_names import factors_of, plain_code, recipe_of, schema_of, split_level
 from dyadic_econ._util.typing import Ints
 
 YES, IMPLIED, NO, UNKNOWN = "Yes", "Implied", "No", ""
-PAIR = "pair"  # the role of an effect term, and not the covariance of that name
 TERM = re.compile(r"(sender|receiver|node|versus|pair|absorb)\((.*?)\)(?::(.*))?", re.DOTALL)
 # The share of a fit's rows that another must have for their groups to be compared. It allows for
 # a few incomplete rows, but not for a subsample, in which groups may coincide by its choice.
@@ -45,8 +44,8 @@ class Groups(NamedTuple):
         if not self.role:  # a row's two node dummies add up to a constant, but a contest's cancel
             return any(other.role != "versus" for other in finer)
         roles = {other.role for other in finer if other.ends == self.ends}
-        if self.role == PAIR:
-            return PAIR in roles
+        if self.role == PAIR:  # an effect for each direction contains one for both
+            return PAIR in roles or Groups(self.columns | self.ends).within(others)
         if self.role in roles or (self.role == "node" and PAIR in roles):
             return True
         return all(Groups(self.columns | {end}).within(others) for end in self.ends)
@@ -73,13 +72,13 @@ def effect_rows(results: Sequence[Any]) -> list[EffectRow]:
     rows: list[EffectRow] = []
     fits = [_fit_behind(each, results) for each in results]
     for row in found.values():
-        for result, fit, own, sets in zip(results, fits, terms, held, strict=True):
+        for result, fit, sets in zip(results, fits, held, strict=True):
             if effect_terms(result) is None:
                 row.cells.append(UNKNOWN)
             elif row.groups in sets:
                 row.cells.append(YES)
             else:
-                implied = row.groups.within(sets) or _in_data(row, fits[row.owner], fit, own)
+                implied = row.groups.within(sets) or _nested(fits[row.owner], row.names[0], fit)
                 row.cells.append(IMPLIED if implied else NO)
         if twin := next((each for each in rows if _same(each, row, fits)), None):
             twin.names += row.names
@@ -144,19 +143,6 @@ def _unordered(term: EffectTerm, terms: Sequence[EffectTerm]) -> tuple[str, ...]
         return term.by[:2]
     ends = next((each.ends for each in terms if each.role == "node"), ())
     return ends if set(ends) <= set(term.by) else ()
-
-
-def _in_data(row: EffectRow, owner: Any, result: Any, own: dict[str, Groups]) -> bool:
-    """Whether the data show that a fit, whose terms are own, has effects that contain a row's."""
-    name = row.names[0]
-    directed = [term for term, groups in own.items() if row.groups.ends <= groups.columns]
-    if row.groups.role == PAIR and directed:
-        # An effect for each direction is another model, unless no pair has both directions.
-        return any(
-            _nested(owner, name, result, term) and _nested(result, term, owner, name)
-            for term in directed
-        )
-    return _nested(owner, name, result)
 
 
 def _dummies(result: Any) -> list[Groups]:

@@ -34,6 +34,14 @@ from dyadic_econ.errors import EstimationError, OptionError, PerColumnWarning, U
 METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
 
+KINDS = {
+    "dydx": "Marginal effect",
+    "eyex": "Elasticity",
+    "dyex": "Semi-elasticity (dy/dlnx)",
+    "eydx": "Semi-elasticity (dlny/dx)",
+}
+
+
 @saved("marginal effects")
 @dataclass(repr=False)
 class MarginalEffects(Saveable):
@@ -90,7 +98,9 @@ class MarginalEffects(Saveable):
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effects with the columns of the results' ``tidy``."""
         frame = tidy_frame(self.names, self.margeff, Interval(self.margeff_se, self.df), alpha)
-        frame.attrs.update(self._facts, outcome=self._outcome, kind="Marginal effect")
+        frame.attrs.update(
+            self._facts, outcome=self._outcome, kind=KINDS[self.margeff_options["method"]]
+        )
         return frame
 
     def summary(self, alpha: float = 0.05) -> Summary2:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import dyadic_econ as de
 from dyadic_econ import errors
+
 from support import close, graph
 
 BY_YEAR = "sender(a):year + receiver(b):year"

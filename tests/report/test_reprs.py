@@ -3,6 +3,7 @@
 import pytest
 
 import dyadic_econ as de
+
 from support import MODELS, build, fit, graph
 
 
@@ -25,7 +26,7 @@ def test_a_model_and_its_results_show_themselves(name, frame):
 
 def test_what_the_tools_return_shows_itself(frame):
     res, paths = fit("ppml", frame), fit("distribution_regression", frame)
-    flows = de.simulate.trade_world(nodes=6, years=1).draw(seed=0)
+    flows = de.simulate.trade_world(nodes=8, years=1).draw(seed=0)
     for each in (
         res.get_margeff(),
         res.get_margeff(at="all"),
@@ -41,6 +42,6 @@ def test_what_the_tools_return_shows_itself(frame):
 
 
 def test_a_repr_keeps_labels_as_text_and_repeats_the_warnings(frame):
-    res = de.logit("link ~ I(x < 0) + z + I(2 * z) + sender(a)", frame).fit(maxiter=1)
+    res = de.logit("link ~ I(x < 0) + z + I(2 * z) + sender(a)", frame).fit(maxiter=0)
     assert "has not converged" in repr(res) and "Omitted as collinear" in repr(res)
     assert "I(x &lt; 0)" in res._repr_html_()

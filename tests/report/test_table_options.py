@@ -183,7 +183,7 @@ def test_what_cannot_be_a_column(show, logit):
         ("pair(b, a)", {"pair(a, b)": "Yes Yes"}),
         ("pair(a, b):t", {"pair(a, b)": "Yes Implied", "pair(a, b):t": "No Yes"}),
         ("sender(a)", {"pair(a, b)": "Yes No", "sender(a)": "No Yes"}),
-        ("absorb(a, b)", {"pair(a, b)": "Yes No", "absorb(a, b)": "No Yes"}),
+        ("absorb(a, b)", {"pair(a, b)": "Yes Implied", "absorb(a, b)": "No Yes"}),
         ("node(a, b)", {"pair(a, b)": "Yes No", "node(a, b)": "Implied Yes"}),
         ("node(a, b) + absorb(a, b)", {"pair(a, b)": "Yes Yes", "node(a, b)": "Implied Yes"}),
     ],

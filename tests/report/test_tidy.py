@@ -6,6 +6,7 @@ import statsmodels.api as sm
 
 import dyadic_econ as de
 from dyadic_econ import errors
+
 from support import MODELS, close, fit, graph
 
 COLUMNS = ["estimate", "std_err", "df", "pvalue", "lower", "upper"]

@@ -10,6 +10,7 @@ import pytest
 
 import dyadic_econ as de
 from dyadic_econ import errors
+
 from support import close, graph
 
 FORMULA = "flow ~ x + center(z) + sender(a) + receiver(b)"
