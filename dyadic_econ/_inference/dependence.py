@@ -10,7 +10,7 @@ a group (Clustered), or falling with the gap in time (Lagged). hac.py has one mo
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -154,6 +154,43 @@ class Clustered:
     def effective(self, gamma: Floats) -> Floats:
         totals = (groups.total(gamma) for groups in self.groupings)
         return np.min([Independent().effective(each) for each in totals], axis=0)
+
+
+@saved("multiway rows")
+@dataclass(frozen=True)
+class Multiway(Clustered):
+    """Cameron, Gelbach and Miller's sum over every subset of three or more groupings.
+
+    The intersections of an odd number of groupings are added, and those of an even number are
+    subtracted. overlap is the intersection of them all.
+    """
+
+    added: Sequence[Groups] = ()
+    subtracted: Sequence[Groups] = ()
+
+    def cross(self, psi: Floats, diagonal: bool = False) -> Floats:
+        def total(groupings: Sequence[Groups]) -> Any:
+            return sum(self._square(groups.total(psi), diagonal) for groups in groupings)
+
+        return total(self.added) - total(self.subtracted)
+
+
+def sharing_any(keys: Sequence[Ints]) -> Clustered:
+    """Rows that share their key in any of these groupings."""
+    if len(keys) < 3:
+        return Clustered.two_way(*keys) if keys[1:] else Clustered([Groups.of(keys[0])])
+    groupings = [Groups.of(each) for each in keys]
+    odd: list[Groups] = []
+    even: list[Groups] = []
+    for groups in groupings:
+        # Joining one more grouping turns each odd subset into an even one, and the reverse.
+        new_odd, new_even = ([_intersection(groups, g) for g in old] for old in (even, odd))
+        odd, even = [*odd, groups, *new_odd], [*even, *new_even]
+    return Multiway(groupings, (odd if len(keys) % 2 else even)[-1], odd, even)
+
+
+def _intersection(first: Groups, second: Groups) -> Groups:
+    return Groups.of(first.codes[0] * second.size + second.codes[0])
 
 
 @saved("lagged rows")

@@ -17,7 +17,7 @@ from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design
 from dyadic_econ._design.times import read_times
 from dyadic_econ._effects.layout import Layout
-from dyadic_econ._inference.dependence import Clustered, Groups, Independent
+from dyadic_econ._inference.dependence import Clustered, Groups, Independent, sharing_any
 from dyadic_econ._inference.orientation import depend_on_order, looks_undirected
 from dyadic_econ._util.grouping import Ends, is_nested
 from dyadic_econ._util.messages import (
@@ -66,11 +66,8 @@ class FittedRows:
         pairs = self.ends().pair_keys() if self.design.ends else None
         dependence: Clustered | Independent
         if free:
-            (codes,) = free.values()
             pairs = None if pairs is None or self.has_effects(pairs) else pairs
-            dependence = (
-                Clustered([Groups.of(codes)]) if pairs is None else Clustered.two_way(codes, pairs)
-            )
+            dependence = sharing_any([*free.values(), *([] if pairs is None else [pairs])])
         else:
             dependence = self.each_row if pairs is None else Clustered([Groups.of(pairs)])
         label = " and ".join([*free, *["pair"] * (pairs is not None)]) or "HC0"

@@ -13,6 +13,7 @@ from dyadic_econ._estimate.estimate import Estimator
 from dyadic_econ._estimate.features import Feature
 from dyadic_econ._inference import quadruples
 from dyadic_econ._inference.cov_types import COV_TYPES, REPORTED_AS, CovType, find_name
+from dyadic_econ._inference.ties import ORDINALS
 from dyadic_econ._util.messages import (
     check_choice,
     check_flag,
@@ -95,7 +96,7 @@ def _options(name: str, cov_kwds: Any) -> dict[str, Any]:
 
 def _copied(value: Any) -> Any:
     """A copy, since first stages and single thresholds read the options long after the fit."""
-    if isinstance(value, list | tuple) and len(value) <= 2:  # one array for each way of clustering
+    if isinstance(value, list | tuple) and len(value) <= len(ORDINALS):  # perhaps of groupings
         parts = [_copied(part) for part in value]
         return parts if isinstance(value, list) else tuple(parts)
     editable = isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict)

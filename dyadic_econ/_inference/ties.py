@@ -4,7 +4,7 @@ Every robust covariance is factor * sum over rows a, b of weight(a, b) * psi[a] 
 function here takes a fit's rows, and gives that weight as a Dependence.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from dyadic_econ._design.panel import gravity_panel
 from dyadic_econ._design.times import units_and_times
 from dyadic_econ._effects.layout import EffectSet, Layout
 from dyadic_econ._effects.projection import rank
-from dyadic_econ._inference.dependence import Clustered, Dependence, Groups, Lagged
+from dyadic_econ._inference.dependence import Clustered, Dependence, Groups, Lagged, sharing_any
 from dyadic_econ._inference.fitted_rows import FittedRows, shared_label_caution
 from dyadic_econ._inference.hac import KERNELS, NORMS, Nearby, default_bandwidth
 from dyadic_econ._util.grouping import compress, is_nested
@@ -31,6 +31,8 @@ from dyadic_econ.errors import OptionError, UnsupportedError
 
 FAINT = 0.1  # a kernel weight below this allows for next to no dependence
 
+# The work doubles with each grouping, so these are as many as there may be.
+ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"]
 FACTOR_OF_ROWS, FACTOR_OF_CLUSTERS = "hac", "cluster"  # statsmodels' words for use_correction
 
 
@@ -112,11 +114,11 @@ def by_ordered_pair(rows: FittedRows) -> Ties:
 
 
 def by_groups(rows: FittedRows) -> Ties:
-    """One or two groupings of the caller's."""
-    given = _groupings(rows.options["groups"])
+    """Rows that share a group, in any of the caller's groupings."""
+    given = _groupings(rows.options["groups"], rows.design.source.frame)
     codes = [rows.ids(each, "The cluster id").codes for each in given]
     rows.flag_groups_by_end(codes)
-    dependence = Clustered.two_way(*codes) if codes[1:] else Clustered([Groups.of(codes[0])])
+    dependence = sharing_any(codes)
     factor = 1.0
     if rows.corrected():
         factor = _inflation(dependence.fewest)
@@ -246,7 +248,8 @@ def _not_nested(layout: Layout, groupings: list[Ints]) -> list[EffectSet]:
 
 def _distinct(names: list[str], codes: list[Ints]) -> dict[str, Ints]:
     """The groupings by name, even if two arrays have the same one."""
-    names = names if len(set(names)) == len(names) else ["the first groups", "the second groups"]
+    if len(set(names)) < len(names):
+        names = [f"the {ordinal} groups" for ordinal in ORDINALS[: len(names)]]
     return dict(zip(names, codes, strict=True))
 
 
@@ -254,18 +257,30 @@ def _inflation(clusters: int) -> float:
     return clusters / (clusters - 1) if clusters > 1 else np.nan
 
 
-def _groupings(groups: Any) -> list[Any]:
+def _groupings(groups: Any, frame: pd.DataFrame) -> list[Any]:
     if isinstance(groups, pd.DataFrame):
         given = [groups.iloc[:, column] for column in range(groups.shape[1])]
-    elif isinstance(groups, list | tuple) and len(groups) <= 3:
+    elif isinstance(groups, list | tuple) and _lists_groupings(groups, frame):
         given = list(groups)
     elif not isinstance(groups, str) and np.ndim(groups) == 2:
         given = list(np.asarray(groups).T)
     else:
         given = [] if groups is None else [groups]
-    if len(given) not in (1, 2):
-        raise OptionError("cluster needs cov_kwds={'groups': ...}: one or two columns or arrays.")
+    if not 1 <= len(given) <= len(ORDINALS):
+        raise OptionError(
+            f"cluster needs cov_kwds={{'groups': ...}}: one to {len(ORDINALS)} columns or arrays."
+        )
     return given
+
+
+def _lists_groupings(groups: Sequence[Any], frame: pd.DataFrame) -> bool:
+    """Whether a list holds columns or their names, and not a label for each row."""
+    if len(groups) <= 3:
+        return True
+    first = groups[0]
+    is_column = np.ndim(first) > 0 and not isinstance(first, tuple)
+    is_name = isinstance(first, str) and (first in frame or len(groups) <= len(ORDINALS))
+    return is_column or (is_name and len(groups) != len(frame))
 
 
 def _distances(options: Mapping[str, Any], labels: Any) -> tuple[Floats, tuple[str, ...]]:

@@ -176,6 +176,7 @@ SCHEMA: dict[str, Record] = {
     "halved sums": Record("groupings overlap taken"),
     "independent rows": Record("copies"),
     "lagged rows": Record("periods times maxlags"),
+    "multiway rows": Record("groupings overlap added subtracted"),
     "nearby rows": Record("distance ends kernel norm bandwidth"),
     # What the tools return
     "band": Record("frame critical_value alpha _label _xlabel _ylabel _notes _df"),

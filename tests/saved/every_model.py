@@ -167,6 +167,8 @@ def derived(data):
     if hasattr(de, "fit_each"):
         fits = de.fit_each(de.ols, ["level ~ x + pair(a, b)", "level ~ absent"], data)
         yield "fits", fits, ["it.tidy()", "list(it.failed)"]
+        three = build("ppml", data).fit("cluster", {"groups": ["a", "b", "group"]})
+        yield "three groupings", three, ["it.bse", "it.get_margeff().tidy()"]
 
 
 def later_options(data):
