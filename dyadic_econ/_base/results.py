@@ -24,6 +24,8 @@ from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._report import reprs, tidy
 from dyadic_econ._report.rendering import Summary, Summary2, frame_summary
 from dyadic_econ._tools import hypotheses, node_influence, percent, row_influence
+from dyadic_econ._tools.delta import delta_method
+from dyadic_econ._tools.wild_test import wild_test
 from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.messages import (
     check_flag,
@@ -305,6 +307,84 @@ class BaseResults(LikelihoodModelResults):
         ['estimate', 'std_err', 'df', 'pvalue', 'lower', 'upper']
         """
         return tidy.coefficients(self._inference, alpha)
+
+    def wild_test(
+        self,
+        terms: Any = None,
+        value: float = 0,
+        reps: int = 9999,
+        weights: str = "rademacher",
+        alpha: float = 0.05,
+        seed: Any = None,
+    ) -> pd.DataFrame:
+        """Test slopes by the wild cluster bootstrap, and invert the test for their intervals.
+
+        Its intervals are narrower than those of ``small_sample=True``, and hold if the clusters
+        are independent. The clusters are the covariance's: rows, pairs, or the groups of one
+        grouping. It serves ``ols`` and the likelihoods with absorbed effects.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Names, or linear restrictions such as ``"x + z = 1"``. Each is tested on its own. By
+            default, every slope.
+        value : float
+            The value of each under the hypothesis.
+        reps : int
+            The number of draws. If there are no more vectors of weights than this, all are taken.
+        weights : {"rademacher", "webb"}
+            Random signs, or Webb's six values, which suit fewer than about ten clusters.
+        alpha : float
+            One minus the level of the intervals.
+        seed : int or Generator, optional
+            It gives the same answer for any order of the rows and any number of threads.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from ``tidy``. ``std_err`` is the jackknife's, and ``df`` is missing. An interval
+            runs between the outermost values that are not rejected.
+
+        References
+        ----------
+        Cite MacKinnon, Nielsen and Webb (2023).
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit("pair")
+        >>> bool(res.wild_test("same_club", seed=0)["lower"].item() > 0)
+        True
+        """
+        return wild_test(self._inference, terms, value, reps, weights, alpha, seed)
+
+    def delta_method(self, function: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate smooth functions of the coefficients, with errors under the fit's covariance.
+
+        Parameters
+        ----------
+        function : str, function, or a list or dict of them
+            An expression in the coefficients' names, such as ``"100 * (exp(x + z) - 1)"``, which
+            may use NumPy's functions. A name with odd characters goes in backticks. Or a function
+            that takes ``params`` and returns a number or a Series. A dict's keys name the rows.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from ``tidy``. The test is of zero, and the interval is symmetric. The degrees of
+            freedom are those of the linear combination that the gradient gives.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "flights ~ log(distance) + sender(origin) + receiver(destination)"
+        >>> res = de.ppml(formula, de.datasets.load_flights()).fit()
+        >>> res.delta_method({"twice as far": "2 ** `log(distance)`"}).index.tolist()
+        ['twice as far']
+        """
+        return delta_method(self._inference, function, alpha)
 
     def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """After a logit, the factor by which the odds grow when a regressor rises by one.

@@ -229,3 +229,4 @@ class DistributionResults:
 
     plot_influence = predict = t_test = wald_test = f_test = wald_test_terms = _by_threshold
     get_effects = get_margeff = lr_test = profile_conf_int = _by_threshold
+    wild_test = delta_method = _by_threshold

@@ -72,7 +72,7 @@ class Estimator(ABC):
                 f"{tool} needs a log link, under which a slope is the same percentage in every "
                 "row. ppml and negativebinomial have one."
             )
-        return UnsupportedError(f"{tool} needs a model for which {feature.value}. Use {instead}.")
+        return UnsupportedError(f"{tool} needs a model {feature.value}. Use {instead}.")
 
     def require(self, feature: Feature, tool: str, instead: str = "wald_test") -> None:
         """Refuse a tool by name, unless the estimates have the feature that it needs."""

@@ -6,18 +6,18 @@ from dyadic_econ.errors import UnsupportedError
 
 
 class Feature(Enum):
-    """A property of an estimate on which some tools rely."""
+    """A property of an estimate on which some tools rely. Its value completes "a model ..."."""
 
-    PREDICTION = "it estimates the effects, and so has fitted values"
-    LIKELIHOOD = "it maximises a sum over the rows, whose values can be compared"
-    LIKELIHOOD_RATIO = "ratios of that sum can be tested, if the likelihood is the true one"
-    LEVERAGE = "its only parameters are slopes and effects, so a Newton step can add or drop a row"
-    NO_SPILLOVERS = "a row's regressors move only that row's mean"
-    LEAST_SQUARES = "it is linear, with an error variance to estimate"
-    LOG_LINK = "its mean is the exponential of the index"
-    LOGIT_LINK = "its index is the log of the odds"
-    GRAVITY = "it is a Poisson pseudo-likelihood for flows"
-    QUADRUPLES = "a row's influence is a sum over the quadruples that hold it"
+    PREDICTION = "that estimates the effects, and so has fitted values"
+    LIKELIHOOD = "that maximises a likelihood over the rows"
+    LIKELIHOOD_RATIO = "whose likelihood can be tested by its ratios, if it is the true one"
+    LEVERAGE = "with only slopes and effects, so that a Newton step can add or drop a row"
+    NO_SPILLOVERS = "in which a row's regressors move only that row's mean"
+    LEAST_SQUARES = "that is linear, with an error variance to estimate"
+    LOG_LINK = "whose mean is the exponential of the index"
+    LOGIT_LINK = "whose index is the log of the odds"
+    GRAVITY = "that is a Poisson pseudo-likelihood for flows"
+    QUADRUPLES = "in which a row's influence is a sum over the quadruples that hold it"
 
 
 class Unavailable(UnsupportedError, AttributeError):

@@ -21,6 +21,11 @@ class OverQuadruples(Enum):
 
 
 NO_LEVERAGE = "they estimate no effects, and so have no leverage"
+SHARED_NODES = (
+    "rows that share a node are dependent. Bootstraps for that reject too often, so use "
+    "small_sample=True, or cov_type='pair' if pairs are independent"
+)
+NEARBY = "nearby rows are dependent, and form no clusters. Use small_sample=True"
 TWICE = "its weights would count some quadruples twice"
 
 
@@ -38,6 +43,7 @@ class CovType:
     shares_node_shocks: bool = False  # whether it allows for shocks that the effects take up
     remark_on_effects: str = ""
     over_quadruples: OverQuadruples | str = OverQuadruples.AS_IT_IS  # or why it is not valid
+    against_wild: str = ""  # why the wild bootstrap does not cover it
     needs: frozenset[Feature] = frozenset()
     refusal: str = ""  # for a model that lacks those
 
@@ -61,6 +67,7 @@ COV_TYPES: dict[str, CovType] = {
         block="pair",
         shares_node_shocks=True,
         over_quadruples=OverQuadruples.HALVED,
+        against_wild=SHARED_NODES,
     ),
     "dyadic": CovType(
         ties.by_node,
@@ -68,6 +75,7 @@ COV_TYPES: dict[str, CovType] = {
         block="pair",
         shares_node_shocks=True,
         over_quadruples=OverQuadruples.HALVED,
+        against_wild=SHARED_NODES,
     ),
     "weidner-zylkin": CovType(
         ties.by_ordered_pair,
@@ -93,12 +101,16 @@ COV_TYPES: dict[str, CovType] = {
         shares_node_shocks=True,
         remark_on_effects=" HAC tends to understate the errors of effects.",
         over_quadruples=TWICE,
+        against_wild=NEARBY,
     ),
-    "hac-groupsum": CovType(ties.by_period, LAGGED, block="period", over_quadruples=TWICE),
+    "hac-groupsum": CovType(
+        ties.by_period, LAGGED, block="period", over_quadruples=TWICE, against_wild=NEARBY
+    ),
     "hac-panel": CovType(
         ties.by_unit_and_period,
         {"groups": None, **LAGGED, "use_correction": "hac"},
         over_quadruples=TWICE,
+        against_wild=NEARBY,
     ),
 }
 REPORTED_AS = {"robust": "HC1"}

@@ -43,48 +43,52 @@ class Hat:
     """The hat matrix P, in blocks.
 
     P is the sum of two projections. Inverse gives the entries of the one on the effects. The other
-    is on the regressors net of the effects, of which _axes (rows, slopes) is an orthonormal basis.
+    is on the regressors net of the effects, of which axes (rows, slopes) is an orthonormal basis.
     """
 
     def __init__(self, scores: Scores) -> None:
         layout, w = scores.layout, _information(scores)
-        self._layout, self._root_w = layout, np.sqrt(w)
-        self._slopes_per_score = scores.slopes_per_score
-        self._inverse = Inverse(layout, w)
+        self.layout, self.root_w = layout, np.sqrt(w)
+        # Which slopes a block alone identifies is judged with any extra parameters held fixed.
+        impact = scores.slopes_per_score
+        if scores.span is not None:
+            impact = np.pad(scores.span, [(0, 0), (0, impact.shape[1] - scores.span.shape[1])])
+        self._slopes_per_score = impact
+        self.inverse = Inverse(layout, w)
         # A fit is orthogonal to the effects only to its tolerance, and leverage magnifies the rest.
         net = np.array(scores.slopes_per_score if scores.span is None else scores.span, order="C")
         totals = layout.moments(net, w, scores.score)[0]
-        effects = self._inverse.solve(totals)
+        effects = self.inverse.solve(totals)
         layout.spread(-effects[:, :-1], onto=net)
         # Where some information is negative, slopes_per_score was net under other weights.
         if scores.span is None and (scores.information < 0).any():
             self._slopes_per_score = net.copy()
-        net *= self._root_w[:, None]
-        self._axes = _orthonormal(net)
-        self._sizes = w @ scores.slopes_per_score**2
-        fitted = self._root_w * layout.spread(effects[:, -1])
-        residuals = scores.score * reciprocal(self._root_w) - fitted
-        self._residuals = residuals - self._axes @ (residuals @ self._axes)
+        net *= self.root_w[:, None]
+        self.axes = _orthonormal(net)
+        self._sizes = w @ impact**2
+        fitted = self.root_w * layout.spread(effects[:, -1])
+        residuals = scores.score * reciprocal(self.root_w) - fitted
+        self._residuals = residuals - self.axes @ (residuals @ self.axes)
 
     def diagonal(self) -> Floats:
         """Each row's leverage."""
-        effects = self._inverse.among(np.arange(len(self._root_w))[None])[0, 0]
-        return effects * self._root_w**2 + np.einsum("ij,ij->i", self._axes, self._axes)
+        effects = self.inverse.among(np.arange(len(self.root_w))[None])[0, 0]
+        return effects * self.root_w**2 + np.einsum("ij,ij->i", self.axes, self.axes)
 
     def by_row(self, power: float, copies: Floats | None) -> Adjusted:
         """Divide each score by a power of one less its leverage, which copies of a row share."""
         complement = 1 - (self.diagonal() if copies is None else self.diagonal() / copies)
         exact = complement < EXACT_FIT
-        s = self._root_w * self._residuals / np.where(exact, np.inf, complement) ** power
-        held = self._root_w[exact] ** 2 @ self._slopes_per_score[exact] ** 2
+        s = self.root_w * self._residuals / np.where(exact, np.inf, complement) ** power
+        held = self.root_w[exact] ** 2 @ self._slopes_per_score[exact] ** 2
         return Adjusted(s, held > ALONE * self._sizes)
 
     def by_block(self, blocks: Groups) -> Adjusted:
         """Adjust the scores of each block of rows by the pseudo-inverse of its I - P."""
-        s, held = np.zeros(len(self._root_w)), np.zeros(len(self._sizes))
+        s, held = np.zeros(len(self.root_w)), np.zeros(len(self._sizes))
         rng = np.random.default_rng(0)
         for rows, real in self._batches(blocks):
-            root = self._root_w[rows] * real
+            root = self.root_w[rows] * real
             product, suspect = self._complement(rows, real)
             s[rows[real]] = (root * _solve(product, self._residuals[rows] * real))[real]
             if suspect.any():
@@ -97,8 +101,20 @@ class Hat:
                 held += (moves**2).sum(axis=0)
         return Adjusted(s, held > ALONE * self._sizes)
 
+    def unshrink(self, blocks: Groups, columns: Floats) -> Floats:
+        """Multiply each block's part of some (rows, k) columns by the pseudo-inverse of I - P."""
+        out = np.zeros(columns.shape)
+        for rows, real in self._batches(blocks):
+            product, suspect = self._complement(rows, real)
+            for column in range(columns.shape[1]):
+                part = columns[rows, column] * real
+                if suspect.any():  # conjugate gradients must not meet what I - P sends to zero
+                    part = _solve(product, product(part))
+                out[rows[real], column] = _solve(product, part)[real]
+        return out
+
     def _is_small(self, size: int) -> bool:
-        return size <= SMALL_BLOCK or LOOKUP * size**2 < self._inverse.cost
+        return size <= SMALL_BLOCK or LOOKUP * size**2 < self.inverse.cost
 
     def _batches(self, blocks: Groups) -> Iterator[tuple[Ints, Mask]]:
         """Yield blocks of like size as columns of rows, and mark the rows that are not padding."""
@@ -107,7 +123,7 @@ class Hat:
         for size_class in np.flatnonzero(np.bincount(size_classes)):
             chosen = np.flatnonzero(size_classes == size_class)
             size, slopes = sizes[chosen].max(), len(self._sizes)
-            numbers = size * slopes + (size**2 if self._is_small(size) else self._layout.size // 8)
+            numbers = size * slopes + (size**2 if self._is_small(size) else self.layout.size // 8)
             for part in np.array_split(
                 chosen, min(len(chosen) * numbers // BATCH + 1, len(chosen))
             ):
@@ -117,11 +133,11 @@ class Hat:
 
     def _complement(self, rows: Ints, real: Mask) -> tuple[Product, Mask]:
         """Multiplication by each block's I - P, and the blocks for which that may be singular."""
-        root, axes = self._root_w[rows] * real, self._axes.take(rows, axis=0)
+        root, axes = self.root_w[rows] * real, self.axes.take(rows, axis=0)
         if not real.all():
             axes *= real[:, :, None]
         if self._is_small(len(rows)):
-            hat = self._inverse.among(rows)
+            hat = self.inverse.among(rows)
             hat *= root
             hat *= root[:, None]
             hat += np.einsum("ibk,jbk->ijb", axes, axes)
@@ -129,13 +145,13 @@ class Hat:
             return lambda v: v - np.einsum("ijb,jb->ib", hat, v), suspect
 
         # A large block is cheaper in the parameters: each has its own column of effects.
-        layout, count = self._layout, rows.shape[1]
+        layout, count = self.layout, rows.shape[1]
         codes = layout.codes[:, rows] * count + np.arange(count)
         signs = layout.signs[:, None, None]
 
         def product(v: Floats) -> Floats:
             totals = np.bincount(codes.ravel(), (signs * (root * v)).ravel(), layout.size * count)
-            effects = self._inverse.solve(totals.reshape(-1, count)).ravel()
+            effects = self.inverse.solve(totals.reshape(-1, count)).ravel()
             slopes = np.einsum("ibk,ib->bk", axes, v)
             fitted = root * (signs * effects[codes]).sum(axis=0)
             return v - fitted - np.einsum("ibk,bk->ib", axes, slopes)

@@ -7,7 +7,7 @@ BLAS is kept from competing with the kernels for the cores.
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache
@@ -141,7 +141,7 @@ def share(job: Callable[[T], R], items: Sequence[T], rows: float) -> list[R]:
         return results
 
 
-def stream(job: Callable[[T], R], items: Sequence[T], rows: float) -> Iterator[R]:
+def stream(job: Callable[[T], R], items: Sequence[T], rows: float) -> Generator[R, None, None]:
     """Do long jobs in the background, and yield their results in order as they come."""
     with blas_callers(rows, len(items)) as count, ThreadPoolExecutor(count) as pool:
         yield from pool.map(_as_worker(job), items)

@@ -42,6 +42,8 @@ from dyadic_econ.errors import (
 REFUSALS = {
     "get_prediction": "With spillovers a new row moves other flows too, so predictions have no "
     "intervals. Use predict, and impacts for errors.",
+    "wild_test": "With spillovers a row's index rests on other rows, so wild_test does not apply. "
+    "Use small_sample=True.",
     "score_test": "A new regressor would spill over too. Add it, and use wald_test.",
     "get_margeff": "With spillovers a regressor moves other flows too: use res.impacts().",
     "percent_effects": "percent_effects would leave out this model's spillovers. Use "

@@ -98,7 +98,11 @@ class Local:
         )
         if self.own is None:
             return scores
-        span = self.basis.z[:, : len(self.point.beta)]
+        slopes = slice(len(self.point.beta))
+        inverse = solve_positive(
+            self.information[slopes, slopes], self.basis.transform[slopes, slopes].T
+        )
+        span = self.basis.z[:, slopes] @ inverse
         return replace(
             scores,
             own=self._times_inverse_information(self.own),

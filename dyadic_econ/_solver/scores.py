@@ -22,7 +22,7 @@ class Scores:
     # With extra parameters, the influence has another part, which leverage leaves as it is.
     own: Floats | None = None  # (rows, params)
     copies: Floats | None = None  # (rows,): the number of identical rows that each stands for
-    span: Floats | None = None  # (rows, slopes): x~ in the basis, given if own is
+    span: Floats | None = None  # (rows, slopes): H^-1 x~ with the extra parameters held fixed
 
     @property
     def own_squares(self) -> Floats | None:

@@ -13,16 +13,18 @@ from dyadic_econ._design.checks import require_ends
 from dyadic_econ._design.design import Design
 from dyadic_econ._distribution.model import DistributionRegression
 from dyadic_econ._effects.basis import LeastSquares
-from dyadic_econ._estimate.estimate import Estimator
+from dyadic_econ._estimate.estimate import Estimate, Estimator
 from dyadic_econ._inference.inference import inference_of, with_covariance
 from dyadic_econ._inference.joint import generator
 from dyadic_econ._inference.request import read_request
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._tools.wild_test import covers, wild_test
 from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.messages import (
     check_between,
     check_choice,
     check_count,
+    check_flag,
     count,
     silence,
     warn,
@@ -33,6 +35,9 @@ from dyadic_econ.errors import ConvergenceWarning, EstimationError, OptionError,
 
 NAME, CHANCE = "(placebo)", "(chance of a placebo)"  # no formula can give a column these names
 SHARE_OF_PAIRS, BLOCS = 0.1, 5
+ONE_BLOC = 0.1, 0.4  # the least and the greatest share of the nodes in it
+WILD_DRAWS = 399  # their own noise then adds little to that of the placebos
+NOT_TRIED = np.inf  # in place of a p-value; NaN is a test that was tried and failed
 Options = dict[str, Any]
 
 
@@ -46,6 +51,7 @@ def placebo(
     *,
     alpha: float = 0.05,
     time: Any = None,
+    wild: bool = False,
 ) -> pd.DataFrame:
     """Measure how often each covariance finds an effect of an agreement that never existed.
 
@@ -62,9 +68,10 @@ def placebo(
     covariances : list of str, or dict
         Values of ``cov_type``. Or a dict from a label to the options of
         ``get_robustcov_results``, such as ``{"cov_type": "cluster", "groups": "exporter"}``.
-    kind : {"pairs", "blocs"}
-        The dummy marks a tenth of the pairs, in both directions, or the pairs within each of five
-        random blocs of nodes. A node has no agreement with itself.
+    kind : {"pairs", "blocs", "one bloc"}
+        The dummy marks a tenth of the pairs, in both directions; or the pairs within each of five
+        random blocs of nodes; or those within one bloc, which has from a tenth to two fifths of the
+        nodes. A node has no agreement with itself.
     reps : int
     seed : int, optional
         Each draw gets its own stream from this, so results do not depend on ``n_jobs``.
@@ -74,14 +81,17 @@ def placebo(
         The nominal size of the tests.
     time : str or array, optional
         The period of each row, if pair effects need one and the other effects do not name it.
+    wild : bool
+        Whether to try ``wild_test`` too.
 
     Returns
     -------
     pandas.DataFrame
         For each covariance, ``rejected`` is the share of draws in which it rejects, and
-        ``adjusted`` that share with ``small_sample=True``, or NaN where that does not apply. Each
-        has its Monte Carlo error as ``_se``. ``failed`` counts the draws that gave no test, which
-        are left out.
+        ``adjusted`` that share with ``small_sample=True``, or NaN where that does not apply. If
+        asked for, ``wild`` is the share for the wild bootstrap, or NaN where it does not cover the
+        covariance. Each has its Monte Carlo error as ``_se``. ``failed`` counts the draws that gave
+        no test, which are left out.
 
     Examples
     --------
@@ -97,26 +107,28 @@ def placebo(
         raise OptionError("model must be one of this package's, such as de.ppml(formula, data).")
     if isinstance(model, DistributionRegression):
         raise UnsupportedError("A placebo tests one slope: pass res.at(threshold).")
-    check_choice("kind", kind, ("pairs", "blocs"))
+    check_choice("kind", kind, ("pairs", "blocs", "one bloc"))
     check_between("alpha", alpha, 0, 1)
     if inference := inference_of(results):
         estimator, design = inference.estimate.estimator, inference.estimate.given
     else:
         estimator, design = model._estimator, model._data.given
     require_ends(design.ends, "A placebo")
-    tests = _tests(estimator, design, covariances)
+    tests, wild = _tests(estimator, design, covariances), check_flag("wild", wild)
     streams = generator(seed).spawn(check_count("reps", reps, 1))
-    shared = estimator, design, list(tests.values()), kind, _periods(design, time)
-    pvalues = np.array([*in_batches(_replicate, shared, streams, 10, n_jobs, "Placebos")])
-
-    table = {}
-    for (label, pair), found in zip(tests.items(), pvalues.transpose(1, 2, 0), strict=True):
-        failed = int(np.isnan(found[: len(pair)]).any(axis=0).sum())
-        table[label] = [*_rate(found[0], alpha), *_rate(found[1], alpha), failed]
+    shared = estimator, design, list(tests.values()), kind, _periods(design, time), wild
+    draws = np.array([*in_batches(_replicate, shared, streams, 10, n_jobs, "Placebos")])
+    names, table = ["rejected", "adjusted", "wild"][: 2 + wild], {}
+    for label, found in zip(tests, draws.transpose(1, 2, 0), strict=True):
+        failed = int(np.isnan(found).any(axis=0).sum())
+        table[label] = [
+            *(x for pvalues in found[: len(names)] for x in _rate(pvalues, alpha)),
+            failed,
+        ]
         if failed:
             text = f"{label}: {count(failed, 'draw')} gave no estimate or no standard error."
             warn(ConvergenceWarning, text)
-    columns = ["rejected", "rejected_se", "adjusted", "adjusted_se", "failed"]
+    columns = [*(f"{name}{part}" for name in names for part in ("", "_se")), "failed"]
     return pd.DataFrame.from_dict(table, "index", columns=columns).rename_axis("covariance")
 
 
@@ -179,6 +191,10 @@ def _agreement(design: Design, kind: str, periods: Ints | None, rng: np.random.G
     if kind == "pairs":
         which, keys = compress(ends.pair_keys())
         inside = (rng.permutation(len(keys)) < SHARE_OF_PAIRS * len(keys))[which]
+    elif kind == "one bloc":
+        members = max(round(rng.uniform(*ONE_BLOC) * ends.size), 2)
+        member = rng.permutation(ends.size) < members
+        which, inside = np.zeros(len(ends.first), np.intp), member[ends.first] & member[ends.second]
     else:
         bloc = rng.permutation(ends.size) % BLOCS
         which, inside = bloc[ends.first], bloc[ends.first] == bloc[ends.second]
@@ -207,26 +223,38 @@ def _replicate(
     tests: list[list[Options]],
     kind: str,
     periods: Ints | None,
+    wild: bool,
     streams: Sequence[np.random.Generator],
 ) -> list[Floats]:
-    """For each draw, the p-values of each test, plain and adjusted."""
+    """For each draw and each covariance, the p-values: plain, adjusted and wild."""
     design, out = _with_chance(design, periods), []
     for rng in streams:
-        pvalues = np.full((len(tests), 2), np.nan)
+        pvalues = np.full((len(tests), 3), NOT_TRIED)
+        pvalues[:, 0] = np.nan
         # Only what bad luck can cause counts as a failure; a mistake in the call is raised.
         with silence(), suppress(EstimationError):
-            agreement = _agreement(design, kind, periods, rng)
+            agreement, seed = _agreement(design, kind, periods, rng), rng.integers(2**63)
             estimate = estimator.refit(design.with_column(NAME, agreement))
-            for row, pair in enumerate(tests if estimate.converged else []):
-                for column, test in enumerate(pair):
-                    found = with_covariance(estimate, **test).pvalues
-                    pvalues[row, column] = pd.Series(found, estimate.names).get(NAME, np.nan)
+            if estimate.converged and NAME in estimate.names:
+                for row, options in enumerate(tests):
+                    _test(estimate, options, seed if wild else None, pvalues[row])
         out.append(pvalues)
     return out
 
 
+def _test(estimate: Estimate, options: list[Options], wild_seed: Any, pvalues: Floats) -> None:
+    """Fill in one covariance's p-values. Each is NaN until its test has succeeded."""
+    pvalues[: len(options)] = np.nan
+    for column, each in enumerate(options):
+        inference = with_covariance(estimate, **each)
+        pvalues[column] = inference.pvalues[estimate.names.index(NAME)]
+    if wild_seed is not None and covers(inference):
+        pvalues[2] = np.nan
+        pvalues[2] = wild_test(inference, NAME, reps=WILD_DRAWS, seed=wild_seed)["pvalue"].item()
+
+
 def _rate(pvalues: Floats, alpha: float) -> list[float]:
-    known = pvalues[~np.isnan(pvalues)]
+    known = pvalues[np.isfinite(pvalues)]
     if not len(known):
         return [np.nan, np.nan]
     share = float(np.mean(known < alpha))

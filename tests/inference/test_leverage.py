@@ -9,7 +9,7 @@ from dyadic_econ._inference import leverage
 from dyadic_econ._inference.dependence import Groups
 from dyadic_econ._inference.inference import inference_of
 
-from support import TWO_WAY, close, graph, span
+from support import TWO_WAY, build, close, graph, span
 
 THREE_WAY = "sender(a):t + receiver(b):t + absorb(a, b)"
 LAYOUTS = [TWO_WAY, "sender(a)", "dyad(a, b)", "node(a, b)", "versus(a, b)", THREE_WAY]
@@ -44,3 +44,11 @@ def test_every_path_gives_the_pseudo_inverse(effects, written_out, monkeypatch):
             found = hat.by_block(blocks)
             close(found.s, expected, 1e-5, 1e-6 * np.abs(expected).max())
             assert not found.alone.any()
+
+
+@pytest.mark.parametrize("name", ["tobit", "negativebinomial"])
+def test_an_extra_parameter_leaves_errors_for_clusters_that_hold_effects(name):
+    frame = graph(24)
+    res = build(name, frame).fit("cluster", {"groups": "a"}, small_sample=True)
+    deleted = [build(name, frame[frame["a"] != a]).fit().params - res.params for a in range(24)]
+    close(res.bse[["x", "z"]], np.linalg.norm(deleted, axis=0)[:2], rtol=0.05)
