@@ -439,7 +439,7 @@ class AbsorbedResults(BaseResults):
         >>> model.fit(bias_correction="trace").lr_test("same_club = 0").pvalue < 0.01
         True
         """
-        return ratios.lr_test(self._inference, r_matrix)
+        return ratios.lr_test(self._as_named, r_matrix)
 
     def profile_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The values of each slope that ``lr_test`` does not reject at level ``alpha``.
@@ -451,7 +451,7 @@ class AbsorbedResults(BaseResults):
         >>> model.fit(bias_correction="trace").profile_conf_int().shape
         (1, 2)
         """
-        return ratios.profile_conf_int(self._inference, alpha)
+        return ratios.profile_conf_int(self._as_named, alpha)
 
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         left, right = super()._facts()

@@ -1,4 +1,4 @@
-"""Make the members of a results class from tools."""
+"""Make the members of a results class from tools, and those of a model from its Estimator."""
 
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -24,3 +24,8 @@ def refused(tool: str, feature: Feature, doc: str, instead: str = "wald_test") -
 
     method.__name__, method.__doc__ = tool, doc
     return method
+
+
+def option(name: str, doc: str) -> Any:
+    """A read-only property of a model, which shows one of its Estimator's options."""
+    return property(lambda self: getattr(self._estimator, name), doc=doc)

@@ -80,7 +80,6 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
     """A model on a checked design. After a fit, endog and exog hold the rows and columns kept."""
 
     _results_class: ClassVar[Any]
-    _shown_options: ClassVar[tuple[str, ...]] = ()  # the estimator's, shown as attributes
     _row_options: ClassVar[tuple[str, ...]] = ()  # keywords that go to the design
     _keep_missing_outcome: ClassVar[bool] = False
     _censors: ClassVar[bool] = False
@@ -191,8 +190,6 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
 
     def _describe(self, estimator: Estimator, schema: Schema) -> None:
         self._estimator, self._schema, self.formula = estimator, schema, schema.formula
-        for name in self._shown_options:
-            setattr(self, name, getattr(estimator, name))
 
     @property
     def _data(self) -> ModelData[F]:
@@ -248,6 +245,8 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
                 y, x = y[kept], x.take(kept, axis=0)
             if len(shown) < len(names):
                 x = x[:, [names.index(name) for name in shown]]
+        y, x = y.view(), x.view()  # pandas 2 would let the caller write to the design through them
+        y.flags.writeable = x.flags.writeable = False
         endog = pd.Series(y, index, name=self._schema.outcome, copy=False)
         # hasconst=False spares statsmodels' search for a constant.
         super().__init__(endog, pd.DataFrame(x, index, shown, copy=False), hasconst=False)
@@ -305,8 +304,7 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
         self._expose()
 
     def _users_attributes(self) -> dict[str, Any]:
-        ours = OWN_ATTRIBUTES | set(self._shown_options)
-        return {name: value for name, value in vars(self).items() if name not in ours}
+        return {name: value for name, value in vars(self).items() if name not in OWN_ATTRIBUTES}
 
     def _without_data(self, inference: Inference[Any]) -> tuple[Self, Inference[Any]]:
         """Copies of both, so that other results of this model keep their data."""

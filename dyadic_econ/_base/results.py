@@ -5,6 +5,7 @@ It holds an Inference, shows its parts under statsmodels' names, and hands each 
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -85,6 +86,14 @@ class BaseResults(LikelihoodModelResults):
     def _estimate(self) -> Any:
         return self._inference.estimate
 
+    @property
+    def _as_named(self) -> Inference[Any]:
+        """The Inference under the model's exog_names, which statsmodels' users may replace."""
+        names, estimate = list(self.model.exog_names or ()), self._estimate
+        if names == estimate.names or len(names) != len(estimate.names):
+            return self._inference
+        return replace(self._inference, estimate=replace(estimate, names=names))
+
     def _wrapped(self) -> DyadicResults:
         return DyadicResults(self)
 
@@ -116,7 +125,10 @@ class BaseResults(LikelihoodModelResults):
         "Each estimate over its standard error; NaN for a slope that a constraint fixes.",
     )
     pvalues = of_inference(attrgetter("pvalues"), "The two-sided p-values of ``tvalues``.")
-    influence_function = of_inference(row_influence.influence_function)
+    influence_function = property(
+        lambda self: row_influence.influence_function(self._as_named),
+        doc=row_influence.influence_function.__doc__,
+    )
 
     @property
     def effective_clusters(self) -> pd.Series | None:
@@ -135,7 +147,9 @@ class BaseResults(LikelihoodModelResults):
         counts = self._inference.effective_clusters()
         if counts is None:
             return None
-        return pd.Series(counts, self._estimate.names, name="effective_clusters", copy=True)
+        return pd.Series(
+            counts, self._as_named.estimate.names, name="effective_clusters", copy=True
+        )
 
     def plot_influence(
         self, terms: Any = None, top: int = 10, ax: Any = None, n_jobs: int | None = 1
@@ -175,11 +189,11 @@ class BaseResults(LikelihoodModelResults):
         other: Any = None,
     ) -> Any:
         """The covariance of the parameters, or of ``r_matrix @ params``."""
-        return hypotheses.cov_params(self._inference, r_matrix, column, scale, cov_p, other)
+        return hypotheses.cov_params(self._as_named, r_matrix, column, scale, cov_p, other)
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test each linear restriction on its own, as in statsmodels: ``t_test("x = -1")``."""
-        return hypotheses.t_test(self._inference, r_matrix, cov_p, use_t)
+        return hypotheses.t_test(self._as_named, r_matrix, cov_p, use_t)
 
     def wald_test(
         self,
@@ -192,7 +206,7 @@ class BaseResults(LikelihoodModelResults):
     ) -> Any:
         """Test linear restrictions jointly, as in statsmodels: ``wald_test("x = 0, z = 0")``."""
         options = {"use_f": use_f, "df_constraints": df_constraints}
-        return hypotheses.wald_test(self._inference, r_matrix, cov_p, invcov, scalar, **options)
+        return hypotheses.wald_test(self._as_named, r_matrix, cov_p, invcov, scalar, **options)
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available; ``t_test`` takes any such contrast."""
@@ -306,7 +320,7 @@ class BaseResults(LikelihoodModelResults):
         >>> res.tidy().columns.tolist()
         ['estimate', 'std_err', 'df', 'pvalue', 'lower', 'upper']
         """
-        return tidy.coefficients(self._inference, alpha)
+        return tidy.coefficients(self._as_named, alpha)
 
     def wild_test(
         self,
@@ -356,7 +370,7 @@ class BaseResults(LikelihoodModelResults):
         >>> bool(res.wild_test("same_club", seed=0)["lower"].item() > 0)
         True
         """
-        return wild_test(self._inference, terms, value, reps, weights, alpha, seed)
+        return wild_test(self._as_named, terms, value, reps, weights, alpha, seed)
 
     def delta_method(self, function: Any, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate smooth functions of the coefficients, with errors under the fit's covariance.
@@ -384,7 +398,7 @@ class BaseResults(LikelihoodModelResults):
         >>> res.delta_method({"twice as far": "2 ** `log(distance)`"}).index.tolist()
         ['twice as far']
         """
-        return delta_method(self._inference, function, alpha)
+        return delta_method(self._as_named, function, alpha)
 
     def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """After a logit, the factor by which the odds grow when a regressor rises by one.
@@ -408,7 +422,7 @@ class BaseResults(LikelihoodModelResults):
         >>> bool(res.odds_ratios().loc["same_club", "lower"] > 1)
         True
         """
-        return tidy.odds_ratios(self._inference, alpha)
+        return tidy.odds_ratios(self._as_named, alpha)
 
     @explains_elasticities
     def percent_effects(self, theta: float | None = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -439,7 +453,7 @@ class BaseResults(LikelihoodModelResults):
         >>> de.ppml(world.formula, world.draw(seed=0)).fit().percent_effects().columns.tolist()
         ['percent', 'lower', 'upper']
         """
-        return percent.percent_effects(self._inference, theta, alpha)
+        return percent.percent_effects(self._as_named, theta, alpha)
 
     def _facts(self) -> tuple[dict[str, str], dict[str, str]]:
         """The two columns at the head of a summary."""

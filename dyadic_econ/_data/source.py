@@ -20,11 +20,13 @@ from dyadic_econ._util.saved import Lost, State, first_lost, refuse_lost, saved
 from dyadic_econ._util.typing import Ints, Mask
 from dyadic_econ.errors import DataError, FormulaError
 
+COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     """Return a pandas frame that later changes to the caller's columns leave alone."""
     if isinstance(data, pd.DataFrame):
-        return data.copy(deep=False)
+        return data.copy(deep=not COPIES_ON_WRITE)
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = data.lazy().collect()
         try:

@@ -15,7 +15,7 @@ import pandas as pd
 from dyadic_econ._design.checks import check_varies
 from dyadic_econ._design.design import Design
 from dyadic_econ._distribution.notes import level_note, level_notes, separated_bases
-from dyadic_econ._distribution.sweep import Level, Sweep, thresholds_for
+from dyadic_econ._distribution.sweep import Level, Sweep
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._estimate.estimate import Estimate, Estimator, Rows
 from dyadic_econ._estimate.features import Feature
@@ -131,11 +131,9 @@ class PathEstimator(Estimator):
             refuse_information()
 
     def refit(self, design: Design, start: Floats | None = None) -> "PathEstimate":
-        """Thresholds that split the new data alike are merged, as in any fit."""
+        """It keeps every threshold, so that its estimates line up with the first fit's."""
         check_varies(design, contests=False)
-        thresholds, quantiles = thresholds_for(design.y, None, self.thresholds)
-        merged = replace(self.patient(), thresholds=thresholds, quantiles=quantiles, n_jobs=1)
-        return merged.fit(design, start)
+        return replace(self.patient(), n_jobs=1).fit(design, start)
 
     def fit(self, design: Design, start: Floats | None = None) -> PathEstimate:
         cells = None

@@ -5,6 +5,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from dyadic_econ._base.members import option
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._data.precision import restore_decimals
 from dyadic_econ._design.checks import check_varies
@@ -59,7 +60,8 @@ class DistributionRegression(DyadicModel[None]):
     """
 
     _results_class = DistributionResults
-    _shown_options = ("link", "thresholds")
+    link = option("link", "The name of the link.")
+    thresholds = option("thresholds", "The grid, after any thresholds are merged.")
 
     def _prepare(
         self, design: Design, quantiles: Any = None, thresholds: Any = None, link: str = "logit"

@@ -87,6 +87,10 @@ class DistributionResults:
     node_influence, remove_data = BaseResults.node_influence, BaseResults.remove_data
     _saved_state, _restore_state = BaseResults._saved_state, BaseResults._restore_state
 
+    @property
+    def _as_named(self) -> PathInference:
+        return self._inference
+
     def _shown(self) -> reprs.Shown:
         return reprs.of_results(type(self).__name__, self._inference)
 

@@ -31,6 +31,8 @@ class TobitEstimator(IndexEstimator):
 
     def problem(self, design: Design) -> Problem:
         y = design.y
+        if (y == design.limit).all():  # as a refit may find
+            raise DataError(f"Every value of {design.schema.outcome} is at or below left.")
         return problem_of(design, Normal(self.family.unit(y), y == design.limit, np.ones(len(y))))
 
     def solve(self, problem: Problem, guess: Floats | None = None) -> Fit:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dyadic_econ._base.members import option
 from dyadic_econ._base.model import DyadicModel
 from dyadic_econ._design import checks, nodes
 from dyadic_econ._design.design import Design
@@ -69,7 +70,8 @@ class NetworkPPML(DyadicModel[Start]):
     """
 
     _results_class = NetworkResults
-    _shown_options = ("connectivity", "lags")
+    connectivity = option("connectivity", "The weights, among the nodes that have rows.")
+    lags = option("lags", "The lags that were asked for.")
     _keep_missing_outcome = True
 
     def _prepare(

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from dyadic_econ._base.members import option
 from dyadic_econ._design import checks
 from dyadic_econ._design.design import Design
 from dyadic_econ._estimate.estimate import Estimator
@@ -105,7 +106,7 @@ class PairwiseGMM(PairwiseModel[MomentFit]):
     True
     """
 
-    _shown_options = ("moments",)
+    moments = option("moments", "Which of the two sets of moments is solved.")
 
     def _prepare(self, design: Design, moments: int = 1) -> tuple[Estimator, Design]:
         check_choice("moments", moments, (1, 2))

@@ -74,3 +74,34 @@ def test_the_error_of_a_function_is_that_of_its_t_test(small_sample, frame):
     gradient = np.array([[1.0, -2.0]])
     interval = inference.of(gradient).around(gradient @ res.params.to_numpy())
     close(interval, res.t_test("x - 2 * z").conf_int())
+
+
+def test_a_refit_without_any_uncensored_row_has_no_estimate(frame):
+    rows = frame.assign(y=frame["shift"] + frame["weight"] * (frame["a"] == 1))
+    res = de.tobit("y ~ x + dyad(a, b)", rows, left="shift").fit()
+    with pytest.warns(errors.NotIdentifiedWarning, match="without 1 node"):
+        assert res.node_influence().loc[1].isna().all()
+
+
+def test_a_refit_keeps_thresholds_that_now_split_the_data_alike():
+    club, formula = de.datasets.load_karate(), "weight ~ same_club + node(i, j)"
+    res = de.distribution_regression(formula, club, thresholds=range(8)).fit()
+    rest = club[(club["i"] != 25) & (club["j"] != 25)]
+    by_hand = de.distribution_regression(formula, rest, thresholds=[0]).fit().params
+    close(res.node_influence().loc[25].iloc[0], (by_hand - res.params).iloc[0, 0], 1e-6)
+
+
+def test_a_models_options_cannot_be_changed_behind_its_estimator(frame):
+    model = fit("pairwise_gmm", frame).model
+    with pytest.raises(AttributeError):
+        model.moments = 2
+    assert model.moments == 1
+
+
+def test_tests_follow_the_names_that_the_user_gives_the_model(frame):
+    res = fit("ppml", frame)
+    expected = res.t_test("x = z").pvalue
+    res.model.data.xnames = ["A", "B"]
+    assert res.t_test("A = B").pvalue == expected
+    for table in (res.tidy(), res.percent_effects(), res.effective_clusters):
+        assert table.index.tolist() == ["A", "B"]

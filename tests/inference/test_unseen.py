@@ -72,7 +72,7 @@ def test_a_nodes_only_row_gives_its_effect_no_error(name):
 
 def test_an_average_over_many_singletons_warns():
     frame = graph(12, keep=1)
-    frame["a"] = frame["a"].where(frame.index % 2 == 0, 100 + frame.index)
+    frame["a"] = frame["a"].where(frame.index % 2 == 0, 100 + frame.index.to_numpy())
     res = build("ols", frame, bipartite=True).fit("HC0")
     with pytest.warns(errors.CovarianceWarning, match="fits exactly"):
         res.get_prediction(average=True)
