@@ -17,6 +17,7 @@ from dyadic_econ._data.joins import (
     through,
     warn_of_lookalikes,
 )
+from dyadic_econ._data.kinds import EXACT_INTEGERS
 from dyadic_econ._data.node_table import read_nodes, rows_of_ends
 from dyadic_econ._data.source import Source
 from dyadic_econ._util.messages import listing, suggestion
@@ -132,4 +133,9 @@ def _absdiff(values: pd.Series, first: Ints, second: Ints) -> Floats:
         shown = listing(values.index[np.isinf(numbers)])
         raise DataError(f"For absdiff, {values.name!r} must be finite, but is not for {shown}.")
     numbers = np.append(numbers, np.nan)  # which a row of -1 then takes
-    return np.abs(numbers[first] - numbers[second])
+    apart = np.abs(numbers[first] - numbers[second])
+    if values.dtype.kind in "iu" and (np.abs(numbers) >= EXACT_INTEGERS).any():
+        # Floats round such integers, so subtract them first.
+        known, exact = ~np.isnan(apart), values.to_numpy(dtype=object)
+        apart[known] = np.abs(exact[first[known]] - exact[second[known]])
+    return apart

@@ -93,6 +93,9 @@ def complete_pairs(
     )
 
     values = source.frame.drop(columns=[a, b] if time is None else [a, b, time])
+    if (repeated := values.columns[values.columns.duplicated()]).size:
+        shown = listing(repeated.unique())
+        raise DataError(f"Several columns are named {shown}. Rename or remove all but one.")
     outcomes = _outcomes(values, outcome)
     if not outcomes:
         outcomes = ["link" if "link" not in source.frame else "linked"]
@@ -167,7 +170,7 @@ def _outcomes(values: pd.DataFrame, outcome: str | list[str] | None) -> list[str
     numbers = [name for name in values if is_number(values[name])]
     if outcome is None:
         return numbers
-    names = [outcome] if isinstance(outcome, str) else list(outcome)
+    names: list[Any] = list(outcome) if pd.api.types.is_list_like(outcome) else [outcome]
     for name in names:
         check_choice("outcome", name, numbers)
     return names

@@ -4,7 +4,7 @@ A source is either fitted results, or a checked tidy frame whose row labels are 
 Marginal effects become such a frame.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, ValuesView
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,12 @@ def read_sources(
     given: Any, needed: Sequence[str], alpha: float = 0.05
 ) -> tuple[list[Any], list[Any]]:
     """Return the sources, and a mapping's keys. A frame must have the columns that are needed."""
+    if isinstance(given, Mapping) and not given and (failed := getattr(given, "failed", None)):
+        key, error = next(iter(failed.items()))
+        raise UnsupportedError(f"Nothing could be fitted, as .failed shows. For {key!r}: {error}")
     keys = list(given) if isinstance(given, Mapping) else []
     given = list(given.values()) if isinstance(given, Mapping) else given
-    given = given if isinstance(given, list | tuple) else [given]
+    given = given if isinstance(given, list | tuple | ValuesView) else [given]
     return [_source(each, needed, alpha) for each in given], keys
 
 

@@ -15,7 +15,7 @@ from dyadic_econ._report.digits import distinct
 from dyadic_econ._report.sources import is_frame, key_text
 from dyadic_econ._report.term_names import coefficient_names
 from dyadic_econ._report.thresholds import threshold_columns
-from dyadic_econ._util.messages import plain
+from dyadic_econ._util.messages import listing, plain
 from dyadic_econ.errors import UnsupportedError
 
 NUMBERS = ["estimate", "std_err", "pvalue"]
@@ -64,8 +64,10 @@ def columns_of(sources: Sequence[Any], keys: Sequence[Any], thresholds: Any) -> 
             texts = distinct(threshold for threshold, _ in chosen)
             for text, (_, view) in zip(texts, chosen, strict=True):
                 columns.append(Column(view, key, _facts(view), f" <= {text}"))
-    if not columns or not all(coefficient_names(each.source) for each in columns):
-        raise UnsupportedError("A table needs results that each have a coefficient.")
+    empty = [each.name() for each in columns if not coefficient_names(each.source)]
+    if empty or not columns:
+        where = f", and there is none in {listing(empty)}" if empty else ""
+        raise UnsupportedError(f"A table needs results that each have a coefficient{where}.")
     return columns
 
 

@@ -12,6 +12,7 @@ from dyadic_econ._report.sources import is_frame
 from dyadic_econ._report.stars import Stars
 from dyadic_econ._report.table_columns import Column
 from dyadic_econ._report.term_names import coefficient_names
+from dyadic_econ.errors import OptionError
 
 Row = tuple[str, list[Any]]
 
@@ -69,6 +70,8 @@ def _info(column: Column, info_dict: Mapping[str, Any] | None) -> dict[str, Any]
         functions = getattr(result, "default_model_infos", None) or {}
     for label, function in functions.items():
         if not isinstance(function, dict):
+            if not callable(function):
+                raise OptionError(f"In info_dict, {label!r} must be a function of a fit.")
             try:
                 out[label] = function(result)
             except AttributeError:

@@ -105,6 +105,7 @@ def summary_col(
     """
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels must be a dict, such as {'log(dist)': 'Distance'}.")
+    _check_format(float_format)
     labels, levels = labels or {}, read_stars(stars)
     sources, keys = read_sources(results, NUMBERS)
     keys = _as_list(model_names) or keys
@@ -141,6 +142,15 @@ def summary_col(
     for note in _notes(columns, heads, levels):
         table.add_text(note)
     return table
+
+
+def _check_format(float_format: Any) -> None:
+    try:
+        valid = float_format is None or isinstance(float_format % 1.0, str)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise OptionError(f"float_format must be text such as '%.3f', not {float_format!r}.")
 
 
 def _as_list(given: Any) -> list[Any]:

@@ -8,6 +8,7 @@ import inspect
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._data.foreign import computed
-from dyadic_econ._data.ids import code, crossed
-from dyadic_econ._data.source import Source
+from dyadic_econ._data.ids import Coded, code, crossed
+from dyadic_econ._data.joins import column_or_level, through, warn_of_lookalikes
+from dyadic_econ._data.source import Source, take
 from dyadic_econ._formula.namespace import caller_namespace
 from dyadic_econ._report import reprs, tidy
 from dyadic_econ._saving.saving import Saveable
@@ -70,6 +72,8 @@ class Fits(Saveable, Mapping[Any, Any]):
             index = pd.MultiIndex.from_tuples([], names=[*self._names, "term"])
             return pd.DataFrame(index=index, columns=tidy.COLUMNS, dtype=float)
         keys = [key if self._names[1:] else (key,) for key in self]
+        # pandas cannot index by None, which a table shows as text too.
+        keys = [tuple("None" if part is None else part for part in key) for key in keys]
         return pd.concat(frames, keys=keys, names=self._names)
 
     def _shown(self) -> reprs.Shown:
@@ -84,7 +88,7 @@ class _Job(NamedTuple):
     key: Any
     formula: str
     data: pd.DataFrame
-    subset: Mask | None
+    subset: Mask | pd.Index | None
 
 
 def fit_each(
@@ -109,7 +113,8 @@ def fit_each(
         A dict's keys name the fits.
     data : pandas or polars frame
     by : str or list of str, optional
-        The columns whose values are the groups. The formula is evaluated within each group.
+        The columns, or levels of the index, whose values are the groups. The formula is evaluated
+        within each group.
     fit : dict, optional
         The arguments of each model's ``fit``, such as ``{"cov_type": "pair"}``.
     n_jobs : int
@@ -120,9 +125,10 @@ def fit_each(
     Returns
     -------
     Fits
-        A mapping in the order of the sorted groups, or of the formulas. With several columns, or
-        with groups and several formulas, a key is a tuple. What cannot be fitted is in its
-        ``failed``, with a warning. ``summary_col`` and ``coefplot`` take it as it is.
+        A mapping in the order of the sorted groups, or of the formulas. A categorical column sorts
+        as its categories do. With several columns, or with groups and several formulas, a key is a
+        tuple. What cannot be fitted is in its ``failed``, with a warning. ``summary_col`` and
+        ``coefplot`` take it as it is.
 
     Examples
     --------
@@ -145,19 +151,27 @@ def fit_each(
     if by is None or not isinstance(formula, str):
         names = [*names, "formula"]
     # A group's own rows are cheaper to send and to keep, but would not match a whole column.
-    whole = _holds_column([variables, options, fit], len(source.frame))
+    whole = _holds_column([make, variables, options, fit], len(source.frame))
 
     jobs = []
     for group, rows in groups.items():
-        chosen = np.zeros(len(source.frame), dtype=bool)
-        chosen[rows] = True
-        rows_of_job = (source.frame, chosen) if whole else (source.frame[chosen], None)
+        frame = source.frame if whole else source.frame.take(rows)
+        chosen = _as_subset(source, rows) if whole else None
         for name, text in formulas.items():
             key = (*group, name)[: len(names)]
-            jobs.append(_Job(key if names[1:] else key[0], text, *rows_of_job))
+            jobs.append(_Job(key if names[1:] else key[0], text, frame, chosen))
     shared = make, {**options, "eval_env": variables}, dict(fit or {})
     outcomes = list(in_batches(_run, shared, jobs, 1, n_jobs, "Fits"))
     return _collect([job.key for job in jobs], outcomes, names)
+
+
+def _as_subset(source: Source, rows: Ints) -> Mask | pd.Index:
+    """A mask would lose the order of subset's labels, which an array of their length follows."""
+    if len(rows) == len(source.chosen) and (np.diff(rows) < 0).any():
+        return source.labels(rows).unique()
+    chosen = np.zeros(len(source.frame), dtype=bool)
+    chosen[rows] = True
+    return chosen
 
 
 def _read_formulas(formula: Any) -> dict[Any, str]:
@@ -183,6 +197,8 @@ def _variables_in(
 
 def _holds_column(value: Any, rows: int) -> bool:
     """Whether anything here might have a value for each row, or lead to one that has."""
+    if isinstance(value, partial):
+        return _holds_column([value.args, value.keywords], rows)
     if isinstance(value, Mapping):
         return any(_holds_column(item, rows) for item in value.values())
     if isinstance(value, list | tuple) and len(value) != rows:
@@ -201,7 +217,7 @@ def _read_groups(source: Source, by: Any) -> tuple[list[str], dict[tuple[Any, ..
     names = [by] if isinstance(by, str) else by
     if not (isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)):
         raise OptionError("by must be the name of a column, or a list of such names.")
-    columns = [code(source.column(name, rows), f"Column {name!r}") for name in names]
+    columns = [_code_groups(take(column_or_level(source, name), rows), name) for name in names]
     codes = crossed(columns).codes
     if (codes < 0).all():
         raise DataError(f"No rows are left: {listing(names)} is missing in every one.")
@@ -215,6 +231,18 @@ def _read_groups(source: Source, by: Any) -> tuple[list[str], dict[tuple[Any, ..
         if number >= 0:
             groups[tuple(plain(c.labels[c.codes[places[0]]]) for c in columns)] = rows[places]
     return list(names), groups
+
+
+def _code_groups(values: pd.Series, name: str) -> Coded:
+    """Code a column of groups. Categories such as low, middle and high keep their own order."""
+    codes, labels = code(values, f"Column {name!r}")
+    warn_of_lookalikes(labels, repr(name))
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return Coded(codes, labels)
+    places = np.zeros(len(labels), dtype=np.intp)
+    places[codes[codes >= 0]] = values.cat.codes.to_numpy()[codes >= 0]
+    order = np.argsort(places)
+    return Coded(through(codes, np.argsort(order)), labels.take(order))
 
 
 def _run(
@@ -244,6 +272,8 @@ def _collect(keys: list[Any], outcomes: list[tuple[Any, list[Any]]], names: list
             warned[warning].append(key)
     if not results and all(isinstance(error, MISTAKES) for error in failed.values()):
         raise next(iter(failed.values()))
+    if not all(hasattr(each, "tidy") for each in results.values()):
+        raise OptionError("model must be one of this package's, such as de.ols or de.ppml.")
     for (category, text), where in warned.items():
         every = len(where) == len(results) > 1
         warn(category, f"In {'every fit' if every else listing(where, len(where))}: {text}")

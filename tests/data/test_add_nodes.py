@@ -136,3 +136,10 @@ def test_doubts_are_warned_of(pairs, nodes, options, message):
 def test_bad_input_is_named(pairs, nodes, options, message):
     with pytest.raises(de.DyadicError, match=message):
         de.add_nodes(pairs, nodes, **options)
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint64", "Int64"])
+def test_absdiff_of_large_integers_is_exact(dtype):
+    nodes = pd.DataFrame({"born": [2**60, 2**60 + 5]}, index=["x", "y"], dtype=dtype)
+    pairs = pd.DataFrame({"source": ["x", "y"], "target": ["y", "x"]})
+    assert de.add_nodes(pairs, nodes, absdiff="born")["absdiff_born"].tolist() == [5, 5]

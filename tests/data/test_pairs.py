@@ -101,3 +101,10 @@ def test_each_kind_of_node_has_its_own_list_and_type():
     ]:
         with pytest.raises(de.DyadicError, match=message):
             de.complete_pairs(edges, "worker", "firm", nodes=nodes, bipartite=True)
+
+
+def test_columns_may_be_numbered_but_not_repeated():
+    edges = pd.DataFrame([[1, 2, 3], [2, 3, 4]])
+    assert de.complete_pairs(edges, 0, 1, bipartite=True, outcome=2)[2].tolist() == [3, 0, 0, 4]
+    with pytest.raises(de.errors.DataError, match="Several columns are named 2"):
+        de.complete_pairs(edges[[0, 1, 2, 2]], 0, 1, bipartite=True)

@@ -216,3 +216,13 @@ def test_coefplot_takes_frames_and_marginal_effects(logit):
         assert ax.get_xlabel().startswith(text) and ax.lines[-1].get_xdata()[0] == null
     (ax,) = de.coefplot(tidy(estimate=0.9)).axes  # outside its interval
     close(ax.collections[-1].get_segments()[0][:, 0], [0.1, 0.7])
+
+
+@pytest.mark.parametrize(
+    "options", [{"float_format": "{:.2f}"}, {"float_format": 3}, {"info_dict": {"Sample": "All"}}]
+)
+def test_an_option_of_the_wrong_kind_is_named(options):
+    res = de.ols("y ~ x", {"y": [1.0, 3, 2, 5], "x": [0.0, 1, 2, 3]}).fit()
+    assert de.summary_col({"a": res}.values()).tables[0].loc["x", "y"] == "1.1000"
+    with pytest.raises(de.errors.OptionError, match=next(iter(options))):
+        de.summary_col([res], **options)

@@ -2,11 +2,13 @@
 
 import pickle
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import statsmodels.formula.api as smf
 
 import dyadic_econ as de
 from dyadic_econ import errors
@@ -103,3 +105,65 @@ def test_rows_without_a_group_are_counted(panel):
 def test_a_mistake_in_the_call_is_raised(panel, options, cause):
     with pytest.raises(errors.DyadicError, match=cause):
         de.fit_each(de.ols, **{"formula": "y ~ x", "data": panel, **options})
+
+
+@pytest.mark.parametrize("convert", [np.array, list])
+def test_weights_of_a_subset_stay_with_its_rows(panel, convert):
+    rows = panel.sort_values("x").iloc[:100]
+    options = {"subset": rows.index, "weights": convert(rows["weight"])}
+    fits = de.fit_each(de.ols, ["y ~ x"], panel, **options)
+    close(fits["y ~ x"].params, de.ols("y ~ x", rows, weights="weight").fit().params)
+
+
+def test_a_partial_model_may_hold_a_whole_column(panel):
+    fits = de.fit_each(partial(de.ols, weights=panel["weight"].to_numpy()), "y ~ x", panel, "big")
+    close(fits[True].params, de.ols("y ~ x", panel.query("big"), weights="weight").fit().params)
+
+
+def test_categories_keep_their_order(panel):
+    order = ["wood", "unused", "coal", "steel"]
+    rows = panel.assign(sector=pd.Categorical(panel["sector"], order, ordered=True))
+    fits = de.fit_each(de.ols, "y ~ x", rows, by=["sector", "big"])
+    assert list(fits) == [key for key, _ in rows.groupby(["sector", "big"], observed=True)]
+    close(
+        fits["wood", True].params,
+        de.ols("y ~ x", rows.query("sector == 'wood' and big")).fit().params,
+    )
+
+
+def test_a_group_may_be_a_level_of_the_index(panel):
+    fits = de.fit_each(
+        de.ols, "y ~ x", panel.set_index("sector"), "sector", subset=panel["big"].values
+    )
+    close(
+        fits["coal"].params, de.ols("y ~ x", panel.query("sector == 'coal' and big")).fit().params
+    )
+
+
+def test_groups_that_differ_by_a_space_warn(panel):
+    rows = panel.assign(sector=panel["sector"].mask(panel["big"], panel["sector"] + " "))
+    with pytest.warns(errors.SimilarIdsWarning, match="'coal '"):
+        assert len(de.fit_each(de.ols, "y ~ x", rows, by="sector")) == 6
+
+
+def test_none_may_name_a_formula(panel):
+    fits = de.fit_each(de.ols, {None: "y ~ x", 2: "y ~ z"}, panel)
+    close(fits.tidy()["estimate"], np.r_[fits[None].params, fits[2].params])
+
+
+def test_another_packages_model_is_refused(panel):
+    with pytest.raises(errors.OptionError, match="one of this package's"):
+        de.fit_each(smf.ols, "y ~ x", panel, by="sector")
+
+
+def test_a_table_says_which_fits_have_nothing_to_show(panel):
+    with pytest.warns(errors.FailedFitWarning):
+        none = de.fit_each(de.ppml, FORMULA, panel.assign(flow=0), by="sector")
+    for show in (de.summary_col, de.coefplot):
+        with pytest.raises(errors.DyadicError, match=r"Nothing could be fitted.*always 0"):
+            show(none)
+    rows = panel.assign(x=panel["x"].mask(panel["sector"] == "wood", 1.0))
+    with pytest.warns(errors.OmittedRegressorWarning):
+        fits = de.fit_each(de.ols, "y ~ x + sender(a)", rows, by="sector")
+    with pytest.raises(errors.UnsupportedError, match="there is none in 'wood'"):
+        de.summary_col(fits)
