@@ -278,7 +278,8 @@ def _lists_groupings(groups: Sequence[Any], frame: pd.DataFrame) -> bool:
     if len(groups) <= 3:
         return True
     first = groups[0]
-    is_column = np.ndim(first) > 0 and not isinstance(first, tuple)
+    is_label = isinstance(first, tuple) and (len(first) != len(frame) or len(groups) == len(frame))
+    is_column = not is_label and np.ndim(first) > 0
     is_name = isinstance(first, str) and (first in frame or len(groups) <= len(ORDINALS))
     return is_column or (is_name and len(groups) != len(frame))
 

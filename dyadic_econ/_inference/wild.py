@@ -27,7 +27,7 @@ from dyadic_econ._inference.dependence import Groups
 from dyadic_econ._inference.leverage import Hat
 from dyadic_econ._kernels import runtime
 from dyadic_econ._util.progress import track
-from dyadic_econ._util.typing import Floats
+from dyadic_econ._util.typing import Floats, Mask
 
 LAWS = {
     "rademacher": np.array([-1.0, 1.0]),
@@ -38,6 +38,8 @@ BATCH = 200_000  # multipliers in one working array, so that it stays in cache
 LEAST_BATCH = 16  # draws; with fewer, sparse products spend their time on the indexes
 DENSE = 500  # with no more clusters than this, their matrix is written out once
 FAR = 1e5  # standard errors; an interval that reaches this far has no end
+TIED = 1e-8  # a draw whose five numbers are this near to the data's own has the data's t
+FARTHEST = 1e50  # standard errors; beyond this, a fourth power might overflow
 FLAT = 1e-14  # a floor on a quartic's leading coefficient, which puts its extra roots beyond FAR
 
 
@@ -53,13 +55,23 @@ class Draws(NamedTuple):
 
     def pvalue(self, tau: float) -> float:
         """The share of draws whose |t| is at least |tau|."""
+        tau = float(np.clip(tau, -FARTHEST, FARTHEST))
         top = (self.numerator[0] + tau * self.numerator[1]) ** 2
         bottom = self.squares[0] + 2 * tau * self.squares[1] + tau**2 * self.squares[2]
-        return float(np.mean(top >= tau**2 * bottom))
+        return float(np.mean((top >= tau**2 * bottom) | self._tied()))
+
+    def _tied(self) -> Mask:
+        """The draws whose |t| is |tau| under every hypothesis, which rounding must not decide.
+
+        Signs that are all alike give the data back if the rest of the model lies within clusters.
+        """
+        gaps = np.abs(np.vstack(self)) - np.array([0, 1, 1, 0, 0])[:, None]
+        return np.asarray((np.abs(gaps) < TIED).all(axis=0))
 
     def accepted(self, alpha: float) -> tuple[float, float]:
         """The least and the greatest tau whose p-value is at least alpha."""
         roots = self._crossings()
+        roots[self._tied()] = -np.inf, np.inf, np.nan, np.nan
         # Far out, every draw's |t| is below |tau|. So a draw counts from its first root to its
         # second, and from its third to its fourth.
         steps = np.broadcast_to([1, -1, 1, -1], roots.shape)[~np.isnan(roots)]
@@ -102,6 +114,7 @@ class Bootstrap:
         deleted = self._total(a * r_star)  # the change in the estimate without each cluster
         self.std_err = float(np.linalg.norm(deleted + own))
         scale = self.std_err or 1.0
+        self._variances = self._total(a * a)  # each cluster's part, if the model is true
         per_delta = d / (a @ a + self._total(a * d))[self._codes]
         parts = (r_star - per_delta * deleted[self._codes]) / scale, per_delta
         extra = np.array([own + np.zeros(self._size), np.zeros(self._size)]) / scale
@@ -109,6 +122,11 @@ class Bootstrap:
         self._diagonals = np.array([self._total(d * part) for part in parts]) + extra
         self._left, self._right = self._sums(d), [self._sums(part) for part in parts]
         self._matrices = self._deletions(np.eye(self._size)) if self._size <= DENSE else None
+
+    def clusters_behind(self, share: float) -> int:
+        """The fewest clusters that give this share of the variance. Other signs hardly matter."""
+        totals = np.cumsum(np.sort(self._variances)[::-1])
+        return int(np.searchsorted(totals, share * totals[-1])) + 1
 
     def _total(self, values: Floats) -> Floats:
         return np.bincount(self._codes, values, self._size)

@@ -24,6 +24,7 @@ from dyadic_econ.errors import CovarianceWarning, EstimationError, OptionError
 Function = Callable[[pd.Series], Any]
 # Steps for a derivative, in standard errors. The one whose answer has settled best is taken.
 STEPS = 10.0 ** -np.arange(1, 8)
+LEAST_UNIT = 1e-6  # of a parameter, in place of a smaller error, whose steps rounding would lose
 SETTLED = 1e-5  # two steps' answers must agree to this share of the function's standard error
 FUNCTIONS: dict[str, Any] = {
     name: value for name, value in vars(np).items() if isinstance(value, np.ufunc)
@@ -145,29 +146,41 @@ def _evaluate(function: Function, params: Floats, names: list[str], label: Any) 
 def _gradient(function: Function, inference: Inference[Any], label: Any) -> Floats:
     """(values, parameters), by central differences and Richardson's extrapolation."""
     params, names = inference.estimate.params, inference.estimate.names
-    units = np.where(inference.bse > 0, inference.bse, np.where(params != 0, np.abs(params), 1.0))
+    errors = np.where(inference.bse > 0, inference.bse, np.where(params != 0, np.abs(params), 1.0))
+    units = np.maximum(errors, LEAST_UNIT * np.abs(params))
+    centre = _evaluate(function, params, names, label)
+    size = len(centre)
 
     def difference(column: int, step: float) -> Floats:
         """The change in the values for one unit of this parameter."""
         move = np.where(np.arange(len(params)) == column, step * units, 0.0)
+        above, below = params + move, params - move
         try:
-            up, down = (_evaluate(function, params + sign * move, names, label) for sign in (1, -1))
+            up, down = (_evaluate(function, each, names, label) for each in (above, below))
         except OptionError:  # the step has left the function's domain
             return np.full(size, np.nan)
-        return (up.to_numpy() - down.to_numpy()) / (2 * step)
+        if not (up.index.equals(centre.index) and down.index.equals(centre.index)):
+            return np.full(size, np.nan)
+        return (up.to_numpy() - down.to_numpy()) / ((above - below)[column] / units[column])
 
-    size = len(_evaluate(function, params, names, label))
+    # Steps that rounding swallows all give zero, which must not pass for having settled.
+    rounding = np.spacing(np.abs(centre.to_numpy())) / (2 * STEPS[1:-1, None])
     gradient, doubt = np.zeros((2, size, len(params)))
     for column in range(len(params)):
-        if not difference(column, STEPS[0]).any():  # the function does not use this parameter
+        used = difference(column, STEPS[0]) != 0
+        if not used.any():
             continue
         plain = np.array([difference(column, step) for step in STEPS])
-        refined = (
-            plain[1:] + np.diff(plain, axis=0) / 99
-        )  # a tenth of the step, a hundredth of the error
+        # A tenth of the step leaves a hundredth of the error.
+        refined = plain[1:] + np.diff(plain, axis=0) / 99
         gaps = np.nan_to_num(np.abs(np.diff(refined, axis=0)), nan=np.inf)
+        gaps = np.maximum(gaps, rounding * used)
         best = gaps.argmin(axis=0)
         gradient[:, column], doubt[:, column] = refined[best, range(size)], gaps.min(axis=0)
-    if not (doubt.max(axis=1, initial=0) <= SETTLED * np.linalg.norm(gradient, axis=1)).all():
-        raise EstimationError(f"{label!r} is not smooth at the estimates, so it has no gradient.")
+    spread = np.hypot.reduce(gradient * (errors / units), axis=1, initial=0)
+    if not ((doubt * (errors / units)).max(axis=1, initial=0) <= SETTLED * spread).all():
+        raise EstimationError(
+            f"{label!r} is not smooth at the estimates, or changes too little to show beside its "
+            "size, so it has no gradient."
+        )
     return gradient / units

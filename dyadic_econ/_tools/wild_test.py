@@ -6,6 +6,7 @@ its arithmetic are in _inference/wild.py.
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,12 +22,16 @@ from dyadic_econ._inference.joint import generator
 from dyadic_econ._inference.leverage import Hat
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._report import tidy
+from dyadic_econ._solver.scores import Scores
 from dyadic_econ._tools.hypotheses import read_restrictions
 from dyadic_econ._util.messages import check_between, check_choice, check_count, listing, warn
 from dyadic_econ._util.typing import Floats
 from dyadic_econ.errors import CovarianceWarning, EstimationError, OptionError, UnsupportedError
 
 NEEDS = Feature.LIKELIHOOD, Feature.NO_SPILLOVERS
+FIXED = 1e-12  # constraints that leave this share of an estimate's error leave only rounding
+EXACT = 1e-14  # residuals that are this share of the index are rounding
+BULK = 0.99  # an estimate rests on the fewest clusters that give this share of its variance
 
 
 class _Hypothesis(NamedTuple):
@@ -77,6 +82,7 @@ def wild_test(
         raise EstimationError("The fit has not converged, so it cannot be tested. Raise maxiter.")
     clusters = _clusters(inference)
     _check_resolution(clusters.size, weights, reps, alpha)
+    fewest = _fewest_clusters(weights, alpha)
     entropy = int(generator(seed).integers(2**63))  # so that every term meets the same draws
 
     table = []
@@ -87,6 +93,13 @@ def wild_test(
         if bootstrap is None:
             table.append([point, *[np.nan] * 5])
             continue
+        if (bearing := bootstrap.clusters_behind(BULK)) < fewest <= clusters.size:
+            warn(
+                CovarianceWarning,
+                f"There are too few clusters for a test of {each.label!r} at level {alpha:g}: it "
+                f"rests on {bearing} of the {clusters.size}, so its p-value is unreliable. "
+                f"{_advice(weights)}.",
+            )
         draws, error = bootstrap.draw(weights, reps, entropy), bootstrap.std_err
         least, most = draws.accepted(alpha)
         pvalue = draws.pvalue((point - each.value) / error)
@@ -151,17 +164,24 @@ def _clusters(inference: Inference[IndexEstimate]) -> Groups:
     return Groups(np.argsort(order)[None], len(order))
 
 
-def _check_resolution(clusters: int, law: str, reps: int, alpha: float) -> None:
+def _fewest_clusters(law: str, alpha: float) -> float:
     """A draw and its negative have the same |t|, so only half of all vectors differ."""
+    return float(np.log(2 / alpha) / np.log(len(wild.LAWS[law])))
+
+
+def _advice(law: str) -> str:
+    return "Use weights='webb'" if law == "rademacher" else "Use smaller clusters"
+
+
+def _check_resolution(clusters: int, law: str, reps: int, alpha: float) -> None:
     if clusters < 2:
         raise EstimationError("wild_test needs at least two clusters, and there is one.")
-    if clusters < np.log(2 / alpha) / np.log(len(wild.LAWS[law])):
+    if clusters < _fewest_clusters(law, alpha):
         distinct = len(wild.LAWS[law]) ** clusters // 2
-        advice = "Use weights='webb'" if law == "rademacher" else "Use smaller clusters"
         warn(
             CovarianceWarning,
             f"There are too few clusters for a test at level {alpha:g}: {clusters} give only "
-            f"{distinct} different draws, so it rejects too often. {advice}.",
+            f"{distinct} different draws, so its p-value is unreliable. {_advice(law)}.",
         )
     elif (wild.count_draws(law, clusters, reps) + 1) * alpha < 1:
         text = f"reps={reps} is too few for a test at level {alpha:g}, so it rejects too often."
@@ -172,7 +192,8 @@ def _bootstraps(
     inference: Inference[IndexEstimate], clusters: Groups, hypotheses: Sequence[_Hypothesis]
 ) -> Iterator[wild.Bootstrap | None]:
     """One for each hypothesis, or None, with a warning, if it cannot be tested."""
-    scores = inference.estimate.scores(observed=True)
+    estimate = inference.estimate
+    scores = estimate.scores(observed=True)
     hat = Hat(scores)
     adjusted = hat.by_block(clusters)
     r_star = adjusted.s * reciprocal(hat.root_w)
@@ -184,16 +205,40 @@ def _bootstraps(
         if scores.own is None
         else clusters.total(scores.own @ weights)
     )
+    rounding = EXACT * hat.root_w * (np.abs(estimate.fit.point.eta) + estimate.family.is_log)
     for k, each in enumerate(hypotheses):
-        if not weights[:, k].any():
+        if _is_fixed(estimate, each.weights, a[:, k]):
             why = "a constraint fixes it"
-        elif weights[adjusted.alone, k].any():
+        elif weights[adjusted.alone, k].any() and _is_alone(scores, clusters, weights[:, k]):
             why = "one cluster alone identifies it, so nothing shows how much it would vary"
         else:
             bootstrap = wild.Bootstrap(hat, clusters, a[:, k], d[:, k], r_star, own[:, k])
-            if bootstrap.std_err > 0 and inference.estimate.df_resid > 0:
+            if bootstrap.std_err > np.linalg.norm(a[:, k] * rounding) and estimate.df_resid > 0:
                 yield bootstrap
                 continue
             why = "the model fits its rows exactly"
         warn(CovarianceWarning, f"There is no wild test of {each.label!r}: {why}.")
         yield None
+
+
+def _is_fixed(estimate: IndexEstimate, weights: Floats, a: Floats) -> bool:
+    """Judged against the errors without the constraints, so that units are no matter."""
+    if not estimate.k_constr:
+        return False
+    variances = estimate.around(observed=True).inverse_information().diagonal()
+    return bool(a @ a <= FIXED**2 * (weights**2 @ variances))
+
+
+def _is_alone(scores: Scores, clusters: Groups, weights: Floats) -> bool:
+    """For a combination with a slope that one cluster alone identifies. That part may cancel."""
+    if np.count_nonzero(weights) == 1:
+        return True
+    # The combination takes the place of its largest term, which leaves the hat matrix as it is.
+    largest = np.argmax(np.abs(weights) * np.linalg.norm(scores.slopes_per_score, axis=0))
+    mix = np.eye(len(weights))
+    mix[largest] = weights
+    mixed = scores.mixed(mix)
+    if scores.span is not None:
+        slopes = scores.span.shape[1]
+        mixed = replace(mixed, span=scores.span @ mix[:slopes, :slopes].T)
+    return bool(Hat(mixed).by_block(clusters).alone[largest])

@@ -36,7 +36,7 @@ from dyadic_econ.errors import ConvergenceWarning, EstimationError, OptionError,
 NAME, CHANCE = "(placebo)", "(chance of a placebo)"  # no formula can give a column these names
 SHARE_OF_PAIRS, BLOCS = 0.1, 5
 ONE_BLOC = 0.1, 0.4  # the least and the greatest share of the nodes in it
-WILD_DRAWS = 399  # their own noise then adds little to that of the placebos
+WILD_TAIL = 20  # draws beyond the critical value; their noise adds little to that of the placebos
 NOT_TRIED = np.inf  # in place of a p-value; NaN is a test that was tried and failed
 Options = dict[str, Any]
 
@@ -115,8 +115,9 @@ def placebo(
         estimator, design = model._estimator, model._data.given
     require_ends(design.ends, "A placebo")
     tests, wild = _tests(estimator, design, covariances), check_flag("wild", wild)
+    wild_draws = round(WILD_TAIL / min(alpha, 0.05)) - 1 if wild else 0
     streams = generator(seed).spawn(check_count("reps", reps, 1))
-    shared = estimator, design, list(tests.values()), kind, _periods(design, time), wild
+    shared = estimator, design, list(tests.values()), kind, _periods(design, time), wild_draws
     draws = np.array([*in_batches(_replicate, shared, streams, 10, n_jobs, "Placebos")])
     names, table = ["rejected", "adjusted", "wild"][: 2 + wild], {}
     for label, found in zip(tests, draws.transpose(1, 2, 0), strict=True):
@@ -223,7 +224,7 @@ def _replicate(
     tests: list[list[Options]],
     kind: str,
     periods: Ints | None,
-    wild: bool,
+    wild_draws: int,
     streams: Sequence[np.random.Generator],
 ) -> list[Floats]:
     """For each draw and each covariance, the p-values: plain, adjusted and wild."""
@@ -237,20 +238,22 @@ def _replicate(
             estimate = estimator.refit(design.with_column(NAME, agreement))
             if estimate.converged and NAME in estimate.names:
                 for row, options in enumerate(tests):
-                    _test(estimate, options, seed if wild else None, pvalues[row])
+                    _test(estimate, options, wild_draws, seed, pvalues[row])
         out.append(pvalues)
     return out
 
 
-def _test(estimate: Estimate, options: list[Options], wild_seed: Any, pvalues: Floats) -> None:
+def _test(
+    estimate: Estimate, options: list[Options], wild_draws: int, seed: Any, pvalues: Floats
+) -> None:
     """Fill in one covariance's p-values. Each is NaN until its test has succeeded."""
     pvalues[: len(options)] = np.nan
     for column, each in enumerate(options):
         inference = with_covariance(estimate, **each)
         pvalues[column] = inference.pvalues[estimate.names.index(NAME)]
-    if wild_seed is not None and covers(inference):
+    if wild_draws and covers(inference):
         pvalues[2] = np.nan
-        pvalues[2] = wild_test(inference, NAME, reps=WILD_DRAWS, seed=wild_seed)["pvalue"].item()
+        pvalues[2] = wild_test(inference, NAME, reps=wild_draws, seed=seed)["pvalue"].item()
 
 
 def _rate(pvalues: Floats, alpha: float) -> list[float]:

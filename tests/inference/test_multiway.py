@@ -71,3 +71,8 @@ def test_three_way_trade_equals_fixest():
     options = {"groups": ["exporter", "importer", "year"], "use_correction": False}
     res = de.ppml(f"trade ~ rta + {effects}", panel).fit("cluster", options)
     close([res.params["rta"], res.bse["rta"]], [0.56710553, 0.16600531], atol=1e-8)
+
+
+def test_four_groupings_may_be_tuples(frame):
+    model, columns = build("ols", frame), [tuple(frame[name]) for name in WAYS[:4]]
+    close(*(model.fit("cluster", {"groups": groups}).bse for groups in (columns, WAYS[:4])))

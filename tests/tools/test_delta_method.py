@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import dyadic_econ as de
 from dyadic_econ import errors
 
 from support import MODELS, build, close, fit, graph
@@ -85,3 +86,19 @@ def test_a_jump_at_the_estimate_is_refused(frame):
     res = fit("ols", frame)
     with pytest.raises(errors.EstimationError, match="not smooth"):
         res.delta_method(lambda b: 1.0 * (b["x"] > res.params["x"]))
+
+
+def test_rounding_never_drops_a_term():
+    rows = graph(16)
+    res = de.ols("level ~ x", rows.eval("level = level + 1e11")).fit()
+    error = res.t_test("Intercept + x").sd.item()
+    close(res.delta_method("(Intercept - 1e11) + x")["std_err"], error, 1e-6)
+    with pytest.raises(errors.EstimationError, match="changes too little"):
+        res.delta_method("Intercept + x")
+
+
+def test_a_function_whose_rows_change_with_a_step_keeps_its_labels():
+    res = de.ols("level ~ x + z + shift", graph(16)).fit()
+    edge = res.params.sort_values().iloc[1] - 1e-4
+    table = res.delta_method(lambda params: params[params > edge])
+    close(table["std_err"], res.bse[table.index])

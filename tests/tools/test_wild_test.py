@@ -15,7 +15,19 @@ import dyadic_econ as de
 from dyadic_econ import errors
 from dyadic_econ._inference import wild
 
-from support import FAMILY, MODELS, OUTCOME, TWO_WAY, build, close, dummies, fit, graph, span
+from support import (
+    FAMILY,
+    MODELS,
+    OUTCOME,
+    TWO_WAY,
+    build,
+    close,
+    dummies,
+    fit,
+    graph,
+    quietly,
+    span,
+)
 
 
 @pytest.fixture(scope="module")
@@ -236,3 +248,87 @@ def test_a_placebo_tries_the_bootstrap_where_it_applies():
     assert table["wild"].isna().tolist() == [False, True]
     assert table.loc["pair", "wild"] <= table.loc["pair", "rejected"]
     pd.testing.assert_frame_equal(table.drop(columns=["wild", "wild_se"]), plain)
+
+
+def test_a_placebo_draws_enough_for_its_level(frame, monkeypatch):
+    asked, draw = [], wild.Bootstrap.draw
+
+    def record(self, law, reps, entropy):
+        asked.append(reps)
+        return draw(self, law, reps, entropy)
+
+    monkeypatch.setattr(wild.Bootstrap, "draw", record)
+    for alpha in (0.05, 0.001):
+        de.simulate.placebo(build("ols", frame), "pair", reps=1, seed=0, alpha=alpha, wild=True)
+    assert asked == [399, 19999]
+
+
+@pytest.mark.parametrize(
+    "constraints, term",
+    [
+        ("0.3*x + 0.7*z + 0.1*shift = 1", "3*x + 7*z + shift = 10"),
+        ("0.3*x + 0.7*z + 0.1*shift = 1, 3*x + 0.9*z + 0.9*shift/7 = 2", "x"),
+    ],
+)
+def test_what_constraints_fix_but_for_rounding_has_no_test(frame, constraints, term):
+    res = build("ols", frame, "x + z + shift").fit_constrained(constraints)
+    with pytest.warns(errors.CovarianceWarning, match="a constraint fixes it"):
+        table = res.wild_test([term, "z"], reps=99, seed=0)
+    assert table["pvalue"].isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize("name, outcome", [("ols", "2*x + a/10"), ("ppml", "exp(x/2 + a/10)")])
+def test_an_exact_fit_has_no_test(frame, name, outcome):
+    res = fit(name, frame.assign(**{OUTCOME[name]: frame.eval(outcome)}))
+    with pytest.warns(errors.CovarianceWarning, match="fits its rows exactly"):
+        assert res.wild_test(reps=99, seed=0)["pvalue"].isna().all()
+
+
+def test_small_residuals_are_no_exact_fit(frame):
+    near, far = (fit("ols", frame.eval(f"level = level + {shift}")) for shift in (0, 1e10))
+    close(far.wild_test(reps=99, seed=0), near.wild_test(reps=99, seed=0), 1e-4)
+
+
+@pytest.mark.parametrize("name", ["ols", "tobit"])
+def test_a_sum_is_tested_if_what_one_cluster_identifies_cancels(frame, name):
+    rows, options = frame.eval("u = x * (cluster != 3)"), {"groups": "cluster"}
+    res = build(name, rows, "x + u").fit("cluster", options)
+    with pytest.warns(errors.CovarianceWarning, match="'x - u': one cluster alone"):
+        table = res.wild_test(["x + u", "x - u"])
+    expected = build(name, rows, "I(x - u) + u").fit("cluster", options).wild_test("u")
+    close(table.iloc[[0]], expected, 1e-6)
+    assert np.isnan(table.loc["x - u", "pvalue"])
+
+
+def test_clusters_that_do_not_bear_on_a_slope_do_not_count(frame):
+    model = de.ols("level ~ u + z + absorb(a)", frame.eval("u = x * (a < 3)"))
+    res = model.fit("cluster", {"groups": "a"})
+    with pytest.warns(errors.CovarianceWarning, match="test of 'u'.*3 of the 16.*webb"):
+        res.wild_test("u", reps=99, seed=0)
+    quietly(lambda: res.wild_test("z", reps=99, seed=0))
+    quietly(lambda: res.wild_test("u", reps=99, weights="webb", seed=0))
+
+
+def test_a_value_may_be_any_distance_away(frame):
+    assert fit("ols", frame).wild_test("x", 1e200, reps=99, seed=0)["pvalue"].item() == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["ols", "ppml"])
+def test_a_draw_that_gives_the_data_back_counts(frame, name, seed):
+    def fit_in(clusters):
+        rows = frame.assign(c=frame["a"] % clusters).sample(frac=1, random_state=seed)
+        model = getattr(de, name)(f"{OUTCOME[name]} ~ x + absorb(c)", rows)
+        return model.fit("cluster", {"groups": "c"})
+
+    res = fit_in(6)
+    row = res.wild_test().loc["x"]
+    assert row["pvalue"] == 2 / 64
+    for edge, outward in (row["lower"], -1e-5), (row["upper"], 1e-5):
+        inside, outside = (res.wild_test(value=edge + step) for step in (-outward, outward))
+        assert outside["pvalue"].item() == 2 / 64 and inside["pvalue"].item() == 4 / 64
+    res = fit_in(4)
+    with pytest.warns(errors.CovarianceWarning) as caught:
+        row = res.wild_test().loc["x"]
+    assert row[["pvalue", "lower", "upper"]].tolist() == [2 / 16, -np.inf, np.inf]
+    assert "has no end" in str(caught[-1].message)
