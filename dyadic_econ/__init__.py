@@ -9,7 +9,7 @@ Examples
 ['log(distance)']
 """
 
-from dyadic_econ import datasets, errors, simulate  # type: ignore[attr-defined]  # datasets/ is outside
+from dyadic_econ import datasets, errors, simulate
 from dyadic_econ._api import (
     distribution_regression,
     glm,

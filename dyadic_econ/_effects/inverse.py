@@ -105,6 +105,10 @@ class Inverse:
 
     def solve(self, totals: Floats) -> Floats:
         """Return effects a with D'WD a = totals, a column for each column."""
+        if not len(self._groups) and len(self._pieces) == 1:  # the whole inverse is at hand
+            out = np.zeros(totals.shape)
+            out[self._levels] = self._pieces[0] @ totals[self._levels]
+            return out
         out, by_group = np.zeros(totals.shape), totals[self._groups]
         reduced = totals[self._levels] - self._means.T @ by_group
         for part, piece in zip(_ranges([len(p) for p in self._pieces]), self._pieces, strict=True):

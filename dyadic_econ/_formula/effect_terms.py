@@ -33,6 +33,12 @@ def read_effect(term: Any, after_bar: bool, own_pair: bool) -> EffectTerm | None
     by = tuple(name for name in columns if name is not None)
     by += tuple(name for effect in effects for name in effect.by)
     if node_effects and node_effects[0].role == PAIR:
+        others = [name for effect in effects if effect.role == "absorb" for name in effect.by]
+        if set(node_effects[0].by) & {*columns, *others}:
+            raise FormulaError(
+                f"{term} crosses a pair with one of its own ends. For an effect in each direction "
+                f"of a pair, write absorb({', '.join(node_effects[0].by)})."
+            )
         by = node_effects[0].by + by
     crosses_dyad = by and node_effects and node_effects[0].role == "dyad"
     if None in columns or len(node_effects) > 1 or crosses_dyad:

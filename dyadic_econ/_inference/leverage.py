@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from dyadic_econ._effects.direct import cholesky, reciprocal
@@ -65,7 +66,7 @@ class Hat:
             self._slopes_per_score = net.copy()
         net *= self.root_w[:, None]
         self.axes = _orthonormal(net)
-        self._sizes = w @ impact**2
+        self._sizes = _squares(self.root_w[:, None] * impact)
         fitted = self.root_w * layout.spread(effects[:, -1])
         residuals = scores.score * reciprocal(self.root_w) - fitted
         self._residuals = residuals - self.axes @ (residuals @ self.axes)
@@ -80,7 +81,7 @@ class Hat:
         complement = 1 - (self.diagonal() if copies is None else self.diagonal() / copies)
         exact = complement < EXACT_FIT
         s = self.root_w * self._residuals / np.where(exact, np.inf, complement) ** power
-        held = self.root_w[exact] ** 2 @ self._slopes_per_score[exact] ** 2
+        held = _squares(self.root_w[exact, None] * self._slopes_per_score[exact])
         return Adjusted(s, held > ALONE * self._sizes)
 
     def by_block(self, blocks: Groups) -> Adjusted:
@@ -148,15 +149,23 @@ class Hat:
         layout, count = self.layout, rows.shape[1]
         codes = layout.codes[:, rows] * count + np.arange(count)
         signs = layout.signs[:, None, None]
+        by_row = [np.moveaxis(each, 0, -1).ravel() for each in (signs * root, codes)]
+        starts = np.arange(rows.size + 1) * len(codes)
+        dummies = sparse.csr_array((*by_row, starts), (rows.size, layout.size * count))
+        transposed, by_block = dummies.T, np.ascontiguousarray(axes.transpose(1, 2, 0))
 
         def product(v: Floats) -> Floats:
-            totals = np.bincount(codes.ravel(), (signs * (root * v)).ravel(), layout.size * count)
-            effects = self.inverse.solve(totals.reshape(-1, count)).ravel()
-            slopes = np.einsum("ibk,ib->bk", axes, v)
-            fitted = root * (signs * effects[codes]).sum(axis=0)
-            return v - fitted - np.einsum("ibk,bk->ib", axes, slopes)
+            effects = self.inverse.solve((transposed @ v.ravel()).reshape(-1, count))
+            slopes = by_block @ np.ascontiguousarray(v.T)[:, :, None]
+            explained = (slopes.transpose(0, 2, 1) @ by_block)[:, 0].T
+            return v - (dummies @ effects.ravel()).reshape(v.shape) - explained
 
         return product, np.ones(count, dtype=bool)
+
+
+def _squares(columns: Floats) -> Floats:
+    """Each column's sum of squares. Weight it first, or at extreme units a square underflows."""
+    return np.einsum("ij,ij->j", columns, columns)
 
 
 def _information(scores: Scores) -> Floats:

@@ -1,5 +1,6 @@
 """Add a made-up agreement to a real model, and see how often it is called significant."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -109,6 +110,9 @@ def placebo(
         raise UnsupportedError("A placebo tests one slope: pass res.at(threshold).")
     check_choice("kind", kind, ("pairs", "blocs", "one bloc"))
     check_between("alpha", alpha, 0, 1)
+    if results is model and not type(model).fit.__module__.startswith("dyadic_econ."):
+        with silence():  # a subclass's own fit may choose the estimator's options
+            results = copy.copy(model).fit()
     if inference := inference_of(results):
         estimator, design = inference.estimate.estimator, inference.estimate.given
     else:

@@ -96,6 +96,8 @@ def test_the_callers_function_and_column_keep_working(panel):
         ("log(pair(a, b))", "a term of its own"),
         ("sender(a) + receiver(b) + pair(a, year)", "same two columns"),
         ("pair(a, b):sender(a)", "only with plain columns"),
+        ("pair(a, b):a", "one of its own ends"),
+        ("absorb(b, year):pair(a, b)", "one of its own ends"),
     ],
 )
 def test_a_malformed_term_is_refused(panel, terms, cause):

@@ -58,6 +58,17 @@ def test_a_placebo_keeps_the_constraints():
     assert not rejections(constrained).equals(rejections(fit("ols", frame)))
 
 
+def test_a_placebo_follows_the_fit_of_a_subclass():
+    class Corrected(de.DyadicLogit):
+        def fit(self, *args, **kwargs):
+            return super().fit(*args, bias_correction="analytic", **kwargs)
+
+    formula, frame = f"link ~ x + {TWO_WAY}", graph()
+    corrected = de.logit(formula, frame).fit(bias_correction="analytic")
+    assert rejections(Corrected.from_formula(formula, frame)).equals(rejections(corrected))
+    assert not rejections(corrected).equals(rejections(de.logit(formula, frame)))
+
+
 def test_a_placebo_keeps_the_options_of_a_correction():
     frame = graph(8, periods=5, keep=1)
     frame["level"] = frame.groupby(["a", "b"])["level"].cumsum()

@@ -52,3 +52,13 @@ def test_an_extra_parameter_leaves_errors_for_clusters_that_hold_effects(name):
     res = build(name, frame).fit("cluster", {"groups": "a"}, small_sample=True)
     deleted = [build(name, frame[frame["a"] != a]).fit().params - res.params for a in range(24)]
     close(res.bse[["x", "z"]], np.linalg.norm(deleted, axis=0)[:2], rtol=0.05)
+
+
+def test_tiny_units_do_not_make_a_slope_look_alone():
+    frame = graph(16)
+    options = {"cov_kwds": {"groups": (frame["a"] + 3 * frame["b"]) % 7}, "small_sample": True}
+    usual, tiny = (
+        de.tobit(f"I(flow * {unit}) ~ x + z + {TWO_WAY}", frame).fit("cluster", **options)
+        for unit in (1, 1e-100)
+    )
+    close(tiny.bse * 1e100, usual.bse, 1e-5)
