@@ -190,7 +190,9 @@ class AbsorbedResults(BaseResults):
             From ``"sender"``, ``"receiver"``, ``"node"``, ``"versus"`` or an absorbed term's text
             to a frame indexed by level, with ``effect``, ``bse`` if asked for, and ``component``
             if there are several. Contest effects come as a ranking. With ``small_sample``, ``df``
-            holds the degrees of freedom that go with each error.
+            holds the degrees of freedom that go with each error. Absorbed slopes have a frame for
+            each variable, under a key such as ``"absorb(a)[[x]]"``, with NaN where a level has
+            none.
 
         Examples
         --------

@@ -368,7 +368,7 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
 
     def __repr__(self) -> str:
         schema = self._schema
-        terms = [*schema.names, *map(str, schema.structure.effects)]
+        terms = [*schema.names, *map(str, schema.structure.absorbed)]
         formula = schema.formula or f"{schema.outcome} ~ {' + '.join(terms)}"
         rows = count(len(self._design.y), "row") if self._stored else "no data"
         return f"<{type(self).__name__}: {formula}, with {rows}; see fit()>"

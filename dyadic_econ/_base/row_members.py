@@ -129,7 +129,7 @@ class RowMembers(DyadicModel[Fit]):
         return local.in_beta(scores.T).T / self._dispersion(local)
 
     def _is_plain_regression(self) -> bool:
-        return not (self._schema.effects or self._schema.row_notes or self._family.extra_names)
+        return not (self._schema.absorbed or self._schema.row_notes or self._family.extra_names)
 
     @property
     def family(self) -> Any:

@@ -16,11 +16,13 @@ from dyadic_econ._data.ids import Coded, code_columns
 from dyadic_econ._data.source import Source
 from dyadic_econ._design import offsets, weights
 from dyadic_econ._design.design import Design
-from dyadic_econ._design.effects import code_effects, code_ends
+from dyadic_econ._design.effects import Effect, code_effects, code_ends
 from dyadic_econ._design.schema import Schema
 from dyadic_econ._design.screening import check_design, refuse_infinite
-from dyadic_econ._design.structure import Structure
+from dyadic_econ._design.slopes import AbsorbedSlopes
+from dyadic_econ._design.structure import EffectTerm, Structure
 from dyadic_econ._effects.basis import Traits
+from dyadic_econ._effects.layout import Layout
 from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.messages import check_choice, check_flag
 from dyadic_econ._util.typing import Floats, Ints, Mask
@@ -105,6 +107,10 @@ class Builder:
                 self.add_warning(f"A weight of zero counts as missing: {show(self._rows[zero])}.")
         return gaps
 
+    def _code(self, terms: Sequence[EffectTerm]) -> tuple[tuple[Effect, ...], Layout]:
+        rows, bipartite = len(self._rows), self._options.bipartite
+        return code_effects(self._structure, terms, self._ids, rows, bipartite)
+
     def finish(
         self,
         y: Floats,
@@ -115,6 +121,7 @@ class Builder:
         offset: Any = 0.0,
         offset_notes: Sequence[str] = (),
         z: Floats | None = None,
+        slope_x: Floats | None = None,
         **schema_fields: Any,
     ) -> Design:
         """Assemble and check the design, from arrays that hold only the rows kept.
@@ -127,9 +134,12 @@ class Builder:
         with np.errstate(all="ignore"):
             if not np.isfinite(x.sum() + uncensored.sum()):
                 refuse_infinite(source, rows, uncensored, x, outcome, names)
-        effects, layout = code_effects(
-            self._structure, self._ids, len(rows), self._options.bipartite
-        )
+        effects, layout = self._code(self._structure.effects)
+        if slope_x is not None:
+            terms, levels = self._code(self._structure.slopes)
+            slopes = AbsorbedSlopes.of(self._structure, terms, levels, slope_x, layout.size)
+            slopes.check(slope_x)
+            layout, schema_fields["slopes"] = slopes.lay_out(layout, levels, slope_x), slopes
         for name in self._by_row.keys() & offsets.KEYWORDS:
             offset = offset + offsets.in_index(name, self._by_row[name], source, rows)
         row_weights, weighting = weights.combine(self._by_row, source, rows)

@@ -23,8 +23,9 @@ from dyadic_econ._util.messages import warn
 from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
-from dyadic_econ.errors import DataError, DyadicWarning
+from dyadic_econ.errors import DataError, DyadicWarning, UnsupportedError
 
+UNMOVED = 1e-9  # a standardised variable that moves by less has only been rounded
 ROUNDING = 1e-13  # a change below this share of a column's largest value is no change
 
 
@@ -142,8 +143,14 @@ class Design:
             f"The rows of {what} do not match the data's: the ids differ, a value is missing, or "
             "a category is new,"
         )
-        matches = new.usable & (new.layout.codes == self.layout.codes).all(axis=0)
+        (codes, values), (new_codes, new_values) = self.layout.entries(), new.layout.entries()
+        matches = new.usable & (new_codes == codes).all(axis=0)
         source.refuse(~matches, self.rows, problem, "Change only the regressors.")
+        if self.layout.slopes and not np.allclose(new_values, values, rtol=0, atol=UNMOVED):
+            raise UnsupportedError(
+                f"In {what}, a variable with absorbed slopes has changed. Use predict for that, or "
+                "write its slopes as regressors, as in C(a):x."
+            )
         return new
 
     def shift(self, data: Any, what: str) -> Floats:

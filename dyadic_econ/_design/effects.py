@@ -51,11 +51,15 @@ def code_ends(structure: Structure, ids: Mapping[str, Coded], bipartite: bool) -
 
 
 def code_effects(
-    structure: Structure, ids: Mapping[str, Coded], rows: int, bipartite: bool
+    structure: Structure,
+    terms: Sequence[EffectTerm],
+    ids: Mapping[str, Coded],
+    rows: int,
+    bipartite: bool,
 ) -> tuple[tuple[Effect, ...], Layout]:
-    """Number the levels of every effect term."""
+    """Number the levels of some of the structure's terms."""
     effects, parts = [], []
-    for term in structure.effects:
+    for term in terms:
         # Two kinds of node may share labels, and then (1, 2) and (2, 1) are different pairs.
         unordered = () if bipartite else structure.unordered(term)
         columns = _columns(term, ids, unordered)

@@ -30,6 +30,8 @@ def gravity_panel(design: Design) -> Panel:
     advice = f"Write {effects}, with or without absorb({a}, {b})"
     if ends is None or not ends.directed:
         return Panel(objection=f"it is for flows from a sender to a receiver. {advice}")
+    if layout.slopes:
+        return Panel(objection="its derivation does not cover absorbed slopes")
     if (design.weights != 1).any() or design.weighting.nobs(len(design.y)) != len(design.y):
         return Panel(objection="its derivation does not cover weights")
 

@@ -17,6 +17,7 @@ from dyadic_econ._data.source import Source
 from dyadic_econ._design import offsets
 from dyadic_econ._design.effects import Effect, recode_effects
 from dyadic_econ._design.recipe import RecipeLike
+from dyadic_econ._design.slopes import AbsorbedSlopes
 from dyadic_econ._design.structure import Structure
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._util.parallel import one_at_a_time
@@ -61,6 +62,13 @@ class Schema:
     instruments: tuple[str, ...] = ()
     precision_column: str | None = None  # that of weights=, if it had a name
     first_stage: RecipeLike | None = None  # makes the exogenous regressors and the instruments
+    slopes: AbsorbedSlopes | None = None
+    slope_variables: RecipeLike | None = None
+
+    @property
+    def absorbed(self) -> tuple[Effect, ...]:
+        """The terms of the effects, and then those of any absorbed slopes."""
+        return self.effects + (self.slopes.effects if self.slopes else ())
 
     @property
     def terms(self) -> dict[str, list[str]]:
@@ -75,7 +83,7 @@ class Schema:
     def ids_by_column(self, sender: Any, receiver: Any) -> dict[str, Any]:
         """File the ids of new rows under the columns that name the two ends."""
         by_role = {"sender": sender, "receiver": receiver}
-        one_ended = [term for term in self.structure.effects if term.role in by_role]
+        one_ended = [term for term in self.structure.absorbed if term.role in by_role]
         ids = {term.ends[0]: by_role[term.role] for term in one_ended}
         return ids | dict(zip(self.structure.ends or (), (sender, receiver), strict=False))
 
@@ -99,6 +107,11 @@ class Schema:
             x = self.recipe.apply(source)
         coded = self._read_ids(source, ids or {})
         layout, known = recode_effects(self.effects, coded, len(source.chosen))
+        if self.slopes and self.slope_variables:
+            levels, seen = recode_effects(self.slopes.effects, coded, len(source.chosen))
+            variables = self.slope_variables.apply(source)
+            known &= seen & np.isfinite(variables).all(axis=1)
+            layout = self.slopes.lay_out(layout, levels, np.where(known[:, None], variables, 0.0))
         offset = self._read_offset(source, fixed)
         usable = known & np.isfinite(x).all(axis=1) & np.isfinite(offset)
         x = np.where(usable[:, None], x, 0.0)
@@ -106,7 +119,7 @@ class Schema:
 
     def _read_ids(self, source: Source, ids: Mapping[str, Any]) -> dict[str, Coded]:
         coded = {}
-        for name in {name for effect in self.effects for name in effect.term.columns}:
+        for name in {name for effect in self.absorbed for name in effect.term.columns}:
             given = ids.get(name)
             if given is None and self.recipe is None and name not in source.frame:
                 raise DataError(

@@ -33,12 +33,20 @@ class EffectTerm:
     role: str  # a key of WITH_PAIR
     ends: tuple[str, ...]  # the columns of nodes: none for absorb and pair, or one, or two
     by: tuple[str, ...] = ()  # for pair, the two ends come first
+    slope: str = ""  # with this variable's code, each level has a slope on it and no effect
 
     @property
     def columns(self) -> tuple[str, ...]:
         return self.ends + self.by
 
+    @property
+    def levels(self) -> "EffectTerm":
+        """The term whose effects have these levels."""
+        return EffectTerm(self.role, self.ends, self.by)
+
     def __str__(self) -> str:
+        if self.slope:
+            return f"{self.levels}[[{self.slope}]]"
         if self.role == "absorb":
             return f"absorb({', '.join(self.by)})"
         if self.role == PAIR:
@@ -54,10 +62,15 @@ class Structure:
     effects: tuple[EffectTerm, ...]
     ends: tuple[str, ...] | None
     directed: bool
+    slopes: tuple[EffectTerm, ...] = ()
+
+    @property
+    def absorbed(self) -> tuple[EffectTerm, ...]:
+        return self.effects + self.slopes
 
     @property
     def columns(self) -> list[str]:
-        named = [column for term in self.effects for column in term.columns]
+        named = [column for term in self.absorbed for column in term.columns]
         return list(dict.fromkeys([*(self.ends or ()), *named]))
 
     def unordered(self, term: EffectTerm) -> tuple[str, ...]:
@@ -87,9 +100,11 @@ class Structure:
                 "receiver(b). Use absorb(c) for other effects."
             )
         effects = tuple(dict.fromkeys(term for term in terms if term.role != "dyad"))
+        slopes = tuple(term for term in effects if term.slope)
+        effects = tuple(term for term in effects if not term.slope)
         effects = tuple(sorted(effects, key=lambda term: not term.ends))  # absorb() comes last
         ends = (*first_ends, *second_ends) if first_ends and second_ends else None
-        return cls(effects, ends, directed=not undirected)
+        return cls(effects, ends, not undirected, slopes)
 
 
 def _with_ends_of_pairs(terms: Sequence[EffectTerm]) -> list[EffectTerm]:
@@ -108,7 +123,7 @@ def _with_ends_of_pairs(terms: Sequence[EffectTerm]) -> list[EffectTerm]:
                 )
             firsts.append(a)
             out.append(EffectTerm("dyad", (a, b)))
-            term = EffectTerm(PAIR, (), (a, b, *term.by[2:]))
+            term = EffectTerm(PAIR, (), (a, b, *term.by[2:]), term.slope)
         out.append(term)
     return out
 

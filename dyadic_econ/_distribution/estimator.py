@@ -137,6 +137,10 @@ class PathEstimator(Estimator):
 
     def fit(self, design: Design, start: Floats | None = None) -> PathEstimate:
         cells = None
+        if self.method == "corrected" and design.schema.slopes:
+            raise UnsupportedError(
+                "The bias correction is not derived for absorbed slopes. Use method='mle'."
+            )
         if self.method == "pairwise":
             if self.link != "logit":
                 raise UnsupportedError("method='pairwise' needs link='logit'. Use 'corrected'.")
@@ -187,7 +191,7 @@ class PathEstimator(Estimator):
         )
 
     def _notes(self, design: Design, levels: list[Level]) -> list[Note]:
-        terms = ", ".join(str(effect.term) for effect in design.schema.effects)
+        terms = ", ".join(str(effect.term) for effect in design.schema.absorbed)
         notes = [
             Note(f"Effects: {terms or 'none'}."),
             *design_notes(design),

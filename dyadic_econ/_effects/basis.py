@@ -136,7 +136,7 @@ class LeastSquares:
         share_left = np.sqrt(gram.diagonal() / n)
         for column in np.flatnonzero(share_left < SUSPECT + rounding):
             if share_left[column] <= max(_relative_rounding(x[:, column]), rounding[column]):
-                self.omitted[int(column)] = "absorbed" if layout.sets else "collinear"
+                self.omitted[int(column)] = "absorbed" if layout.size else "collinear"
         keep = np.array([c for c in range(k) if c not in self.omitted], dtype=np.intp)
         keep, root = self._independent(net.z, size, gram, keep, Traits(rounding, priority))
         orthonormaliser = np.zeros((k, len(keep)))

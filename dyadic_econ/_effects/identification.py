@@ -4,21 +4,13 @@ import numpy as np
 
 from dyadic_econ._effects.basis import LeastSquares, spans_constant
 from dyadic_econ._effects.layout import Layout
-from dyadic_econ._effects.redundancy import is_graph, normalise
-from dyadic_econ._util.typing import Floats, Ints, Mask
+from dyadic_econ._util.typing import Floats, Ints
 
 
 def null_probe(layout: Layout) -> Floats:
     """A random change in the effects that leaves every row's index as it is."""
     probe = np.random.default_rng(0).standard_normal(layout.size) * (layout.counts > 0)
     return probe - LeastSquares(layout, np.zeros((layout.rows, 0))).fit(layout.spread(probe))[1]
-
-
-def arbitrary(layout: Layout) -> Mask:
-    """Mark effects that a redundancy among three or more sets leaves undetermined."""
-    if is_graph(layout):
-        return np.zeros(layout.size, dtype=bool)
-    return np.abs(normalise(layout, null_probe(layout))) > 1e-6
 
 
 def has_constant(layout: Layout, x: Floats, columns: Ints) -> bool:

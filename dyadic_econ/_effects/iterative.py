@@ -173,30 +173,40 @@ class IterativeSolver:
         return solution, bool(error <= ACCEPTABLE * max(1.0, np.abs(solution).max()))
 
     def _conjugate_gradients(self, totals: Floats, rtol: float, limit: int) -> tuple[Floats, bool]:
-        """Return the best solution within limit iterations, and whether it is accurate enough.
+        return conjugate_gradients(self._times_complement, self.precondition, totals, rtol, limit)
 
-        The error is the largest preconditioned residual, so that levels with little weight count
-        too.
-        """
-        solution, residual = np.zeros(totals.shape), totals.copy()
-        direction = preconditioned = self.precondition(residual)
-        best, least_error = solution, np.abs(preconditioned).max()
-        target, residual_square = max(rtol * least_error, ATOL), np.vdot(residual, preconditioned)
-        for _ in range(limit):
-            if least_error <= target:
-                return best, True
-            image = self._times_complement(direction)
-            curvature = np.vdot(direction, image)
-            if not curvature > FLAT * residual_square > 0:
-                break  # only rounding error along the null space is left
-            solution = solution + residual_square / curvature * direction
-            residual -= residual_square / curvature * image
-            preconditioned = self.precondition(residual)
-            error = np.abs(preconditioned).max()
-            if error < least_error:
-                best, least_error = solution, error
-            elif least_error < ACCEPTABLE and error > 100 * least_error:
-                break
-            previous_square, residual_square = residual_square, np.vdot(residual, preconditioned)
-            direction = preconditioned + residual_square / previous_square * direction
-        return best, bool(least_error <= max(target, ACCEPTABLE))
+
+def conjugate_gradients(
+    times: Callable[[Floats], Floats],
+    precondition: Callable[[Floats], Floats],
+    totals: Floats,
+    rtol: float,
+    limit: int,
+) -> tuple[Floats, bool]:
+    """Return the best solution within limit iterations, and whether it is accurate enough.
+
+    The error is the largest preconditioned residual, so that levels with little weight count
+    too.
+    """
+    solution, residual = np.zeros(totals.shape), totals.copy()
+    direction = preconditioned = precondition(residual)
+    best, least_error = solution, np.abs(preconditioned).max()
+    target, residual_square = max(rtol * least_error, ATOL), np.vdot(residual, preconditioned)
+    for _ in range(limit):
+        if least_error <= target:
+            return best, True
+        image = times(direction)
+        curvature = np.vdot(direction, image)
+        if not curvature > FLAT * residual_square > 0:
+            break  # only rounding error along the null space is left
+        solution = solution + residual_square / curvature * direction
+        residual -= residual_square / curvature * image
+        preconditioned = precondition(residual)
+        error = np.abs(preconditioned).max()
+        if error < least_error:
+            best, least_error = solution, error
+        elif least_error < ACCEPTABLE and error > 100 * least_error:
+            break
+        previous_square, residual_square = residual_square, np.vdot(residual, preconditioned)
+        direction = preconditioned + residual_square / previous_square * direction
+    return best, bool(least_error <= max(target, ACCEPTABLE))

@@ -48,6 +48,8 @@ class Layout:
     A subset of rows keeps the numbering, so some levels may have no rows.
     """
 
+    slopes: tuple[Any, ...] = ()  # sloped.py adds columns that are not dummies
+
     def __init__(self, codes: Ints, sets: Sequence[EffectSet]) -> None:
         self.codes = codes  # (slots, rows)
         self.sets = tuple(sets)
@@ -93,6 +95,15 @@ class Layout:
             part = Layout.stack(self.rows, parts)
         levels = [np.arange(s.levels.start, s.levels.stop) for s in sets]
         return part, np.concatenate([np.arange(0), *levels])
+
+    @property
+    def dummies(self) -> "Layout":
+        """The layout without any absorbed slopes."""
+        return self
+
+    def entries(self) -> tuple[Ints, Floats]:
+        """The column and the value of each nonzero entry of D. Both are (slots, rows)."""
+        return self.codes, np.broadcast_to(self.signs[:, None], self.codes.shape)
 
     @property
     def is_two_way(self) -> bool:

@@ -17,6 +17,9 @@ from dyadic_econ._effects.direct import direct_plan, direct_solver, is_cheap
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.pieces import PiecewiseSolver, split
 from dyadic_econ._effects.redundancy import is_graph, revealed_redundancies
+from dyadic_econ._effects.sloped import SlopedLayout
+from dyadic_econ._effects.sloped_rank import sloped_rank
+from dyadic_econ._effects.sloped_solver import SlopedSolver, sloped_plan
 from dyadic_econ._util.typing import Floats
 
 
@@ -38,6 +41,10 @@ def factor(layout: Layout, w: Floats, like: Solver | None = None) -> Solver:
 
     An iterative solver takes its preconditioner from like, a solver for similar weights.
     """
+    if isinstance(layout, SlopedLayout):
+        return SlopedSolver(
+            sloped_plan(layout), w, like if isinstance(like, SlopedSolver) else None
+        )
     solver = direct_solver(layout, w)
     if solver is not None:
         return solver
@@ -63,6 +70,8 @@ def solve_scaled(solver: Solver, totals: Floats, weight: Floats) -> Floats:
 
 def rank(layout: Layout) -> int:
     """The rank of D; an upper bound for large layouts with more than two levels in a row."""
+    if isinstance(layout, SlopedLayout):
+        return sloped_rank(layout)
     used = np.count_nonzero(layout.counts)
     if not is_graph(layout) and is_cheap(layout):
         return int(used - len(direct_plan(layout).redundant))

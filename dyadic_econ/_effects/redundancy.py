@@ -5,7 +5,7 @@ For example, adding one to every sender and taking one from every receiver chang
 more than two levels in a row, only the vectors that one or two sets reveal are found.
 """
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy import sparse
@@ -13,16 +13,18 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import splu
 
 from dyadic_econ._effects.layout import EffectSet, Layout
+from dyadic_econ._effects.sloped import SlopedLayout
 from dyadic_econ._kernels import sums
 from dyadic_econ._util.typing import Floats, Ints
 
 MAX_VECTORS = 1_000  # the most null vectors whose rank is found by a dense decomposition
+SAME = 1e-12  # values of a variable that differ by this share of its size are equal
 RIDGE = 1e-9  # small enough that three passes remove its effect
 
 
 def is_graph(layout: Layout) -> bool:
     """Whether each row joins at most two levels, so that the graph gives the whole null space."""
-    return len(layout.signs) <= 2
+    return len(layout.signs) <= 2 and not layout.slopes
 
 
 def graph_null(layout: Layout) -> Floats:
@@ -75,17 +77,55 @@ def _null_vectors_by_sets(layout: Layout) -> dict[tuple[int, ...], sparse.csc_ar
     return layout.memo["pieces"]
 
 
-def _null_vectors(layout: Layout) -> sparse.csc_array:
+def null_vectors(layout: Layout) -> sparse.csc_array:
     """All the revealed null vectors, of shape (levels, vectors). They may be dependent."""
-    empty = sparse.csc_array((layout.size, 0))
-    return sparse.hstack([empty, *_null_vectors_by_sets(layout).values()], "csc")
+    empty = sparse.csc_array((layout.dummies.size, 0))
+    vectors = sparse.hstack([empty, *_null_vectors_by_sets(layout.dummies).values()], "csc")
+    if not isinstance(layout, SlopedLayout):
+        return vectors
+    vectors.resize((layout.size, vectors.shape[1]))
+    pairs = product(range(len(layout.slopes)), layout.sets)
+    return sparse.hstack([vectors, *(_slope_vectors(layout, *pair) for pair in pairs)], "csc")
+
+
+def _slope_vectors(layout: SlopedLayout, place: int, other: EffectSet) -> sparse.csc_array:
+    """If x has one value in each level of another set, that set's effects can undo a common slope.
+
+    Each exporter's effects by year do so for a trend that all its pairs share. There is one such
+    vector for each connected group of the slope's levels and the other set's.
+    """
+    slope, x = layout.slopes[place], layout.variable(place)
+    codes = np.array([layout.slope_codes[place], layout.codes[other.slots.start]])
+    at_level = np.zeros(layout.size)
+    at_level[codes[1]] = x
+    is_owner = slope.owner is not None and layout.sets[slope.owner] == other
+    differs = np.abs(at_level[codes[1]] - x).max() > SAME * np.abs(x).max()
+    if other.kind != "single" or differs or is_owner:
+        return sparse.csc_array((layout.size, 0))
+    root = sums.join(codes, layout.size)
+    own, theirs = (np.flatnonzero(np.bincount(each)) for each in codes)
+    within = own - slope.levels.start
+    # With an effect for each level, x can be measured from any origin. A near one keeps digits.
+    origin = 0.0 if slope.owner is None else x.mean()
+    parts = [
+        (own, slope.unit[within] * (layout.counts[own] > 0), root[own]),
+        (theirs, origin - at_level[theirs], root[theirs]),
+    ]
+    if slope.owner is not None:
+        effects = within + layout.sets[slope.owner].levels.start
+        parts.append((effects, slope.centre[within] - origin, root[own]))
+    levels, entries, roots = map(np.concatenate, zip(*parts, strict=True))
+    labels, column = np.unique(roots, return_inverse=True)
+    entries = entries / (np.abs(entries).max() or 1.0)
+    vectors = sparse.csc_array((entries, (levels, column)), (layout.size, len(labels)))
+    return vectors[:, np.flatnonzero(abs(vectors).sum(axis=0))]
 
 
 def revealed_redundancies(layout: Layout) -> int:
     """Count independent redundancies: all of them for a graph, and otherwise a lower bound."""
     if is_graph(layout):
         return len(heaviest(layout, np.zeros(layout.size), np.arange(layout.size)))
-    vectors = _null_vectors(layout)
+    vectors = null_vectors(layout)
     if vectors.shape[1] <= MAX_VECTORS:
         gram = (vectors.T @ vectors).toarray()
         return int(np.linalg.matrix_rank(gram, hermitian=True)) if len(gram) else 0
@@ -104,7 +144,7 @@ def normalise(layout: Layout, effects: Floats) -> Floats:
 
     This gives equal sums to sender and receiver effects, and a zero sum to contest effects.
     """
-    vectors = _null_vectors(layout)
+    vectors = null_vectors(layout)
     if vectors.shape[1] == 0:
         return effects
     gram = (vectors.T @ vectors).tocsc()

@@ -23,7 +23,7 @@ from dyadic_econ._formula import instruments
 from dyadic_econ._formula.evaluated import Evaluated
 from dyadic_econ._formula.interpreter.factors import Categories, Numbers
 from dyadic_econ._formula.size import check_length
-from dyadic_econ._formula.terms import Parsed, parse, split_offsets
+from dyadic_econ._formula.terms import INTERCEPT, Parsed, parse, slope_terms, split_offsets
 from dyadic_econ._util.messages import listing
 from dyadic_econ._util.parallel import one_at_a_time
 from dyadic_econ._util.typing import Floats, Mask
@@ -56,6 +56,9 @@ def from_formula(
     regressors = Evaluated(regressor_terms, source, context)
     offsets = Evaluated(offset_terms, source, context)
     first_stage = Evaluated(stages.first(regressor_terms) if stages else [], source, context)
+    variables = slope_terms(parsed.structure)
+    # Coded against an intercept, a truth value is one column.
+    slopes = Evaluated([INTERCEPT, *variables] if variables else [], source, context)
     builder = Builder(source, parsed.structure, options)
     y = _outcome(outcome)
 
@@ -63,8 +66,8 @@ def from_formula(
     gaps = dict(regressors.missing)
     if not options.keep_missing_outcome:
         gaps[parsed.outcome.name] = np.isnan(y)
-    kept = builder.drop_incomplete(gaps | offsets.missing | first_stage.missing)
-    remarks = _remarks(outcome, [regressors, offsets, first_stage], kept, y)
+    kept = builder.drop_incomplete(gaps | offsets.missing | first_stage.missing | slopes.missing)
+    remarks = _remarks(outcome, [regressors, offsets, first_stage, slopes], kept, y)
     for text in remarks + _doubts(parsed, regressors):
         builder.add_warning(text)
 
@@ -81,10 +84,25 @@ def from_formula(
             raise FormulaError("offset(x) needs one column of numbers.")
         extras["offset"] = offset_columns.sum(axis=1)
         extras["offset_notes"] = [f"Offset: {term.name}." for term in offset_terms]
+    if variables:
+        _refuse_categories(slopes)
+        extras["slope_variables"], extras["slope_x"], _ = slopes.regressors(rows, False, True)
     if stages:
         first_recipe, z, _ = first_stage.regressors(rows, intercept, absorbs_constant)
         extras |= stages.columns(recipe, first_recipe, z)
     return builder.finish(y, x, traits, parsed.outcome.name, recipe.names, **extras)
+
+
+def _refuse_categories(slopes: Evaluated) -> None:
+    for text, factor in slopes.factors.items():
+        value = factor.value
+        if isinstance(value, Categories) and not all(isinstance(v, bool) for v in value.levels):
+            raise FormulaError(
+                f"An absorbed slope needs a number, and {text} is a category. For an effect of "
+                "each of its levels, cross the term with it, as in absorb(a, g)."
+            )
+        if isinstance(value, Numbers) and value.width != 1:
+            raise FormulaError(f"An absorbed slope needs one column of numbers, and {text} is not.")
 
 
 def _remarks(outcome: Evaluated, others: Sequence[Evaluated], kept: Mask, y: Floats) -> list[str]:

@@ -1,14 +1,14 @@
-"""Recognise the terms of a formula that are fixed effects.
+"""Recognise the terms of a formula that are fixed effects, or absorbed slopes.
 
 One of formulaic's terms goes in. An `EffectTerm` comes out for sender(a):year, for absorb(c) or for
-a term after the bar, and None for a regressor.
+a term after the bar, and one more for each variable in absorb(c)[x, z]. A regressor gives none.
 """
 
 import ast
 from dataclasses import replace
 from typing import Any
 
-from dyadic_econ._design.structure import PAIR, SPELLING, WITH_PAIR, EffectTerm
+from dyadic_econ._design.structure import PAIR, SPELLING, WITH_PAIR, EffectTerm, slope_advice
 from dyadic_econ._formula import misreadings, varying_slopes
 from dyadic_econ._formula.interpreter.expression import Expression, called
 from dyadic_econ.errors import FormulaError
@@ -17,10 +17,55 @@ from dyadic_econ.errors import FormulaError
 ARITY = {"sender": 1, "receiver": 1, "node": 2, "versus": 2, "dyad": 2, "pair": 2}
 
 
-def read_effect(term: Any, after_bar: bool, own_pair: bool) -> EffectTerm | None:
+def read_effects(term: Any, after_bar: bool, own_pair: bool) -> list[EffectTerm]:
     """own_pair says whether the caller has a function called pair, which is then no effect."""
     roles = SPELLING if own_pair else WITH_PAIR
     factors = [Expression.of(factor) for factor in term.factors]
+    trees = [getattr(f.tree, "value", None) if _has_brackets(f) else f.tree for f in factors]
+    slopes: list[str] = []
+    with_effect = True
+    if after_bar or any(called(tree) in roles for tree in trees if tree):
+        factors, slopes, with_effect = _split_slopes(term, factors)
+    effect = _read_levels(term, factors, after_bar, roles)
+    if effect is None:
+        return []
+    if slopes and effect.role in ("node", "versus", "dyad"):
+        advice = slope_advice(effect.role, effect.ends, slopes[0])
+        raise FormulaError(f"In {term}, the slopes of {effect.role}() cannot be absorbed. {advice}")
+    return [effect] * with_effect + [replace(effect, slope=slope) for slope in slopes]
+
+
+def _has_brackets(factor: Expression) -> bool:
+    return isinstance(factor.tree, ast.Subscript)
+
+
+def _split_slopes(term: Any, factors: list[Expression]) -> tuple[list[Expression], list[str], bool]:
+    """Take [x, z] or [[x]] off a term: its factors, the variables, and whether it has effects."""
+    bracketed = [factor for factor in factors if _has_brackets(factor)]
+    if not bracketed:
+        return factors, [], True
+    factor, tree = bracketed[0], bracketed[0].tree
+    assert isinstance(tree, ast.Subscript)
+    keys = tree.slice.elts if isinstance(tree.slice, ast.List | ast.Tuple) else [tree.slice]
+    odd = ast.Slice | ast.List | ast.Tuple | ast.Constant | ast.Starred
+    nested = isinstance(tree.value, ast.Subscript)
+    if bracketed[1:] or nested or not keys or any(isinstance(key, odd) for key in keys):
+        raise FormulaError(
+            f"{term} is malformed. Write absorb(a)[x, z] for each level's effect and its slopes on "
+            "some variables, or absorb(a)[[x]] for the slopes alone."
+        )
+    bare = Expression(factor.code(tree.value), bare=False)
+    slopes = list(dict.fromkeys(factor.code(key) for key in keys))
+    return (
+        [bare if f is factor else f for f in factors],
+        slopes,
+        not isinstance(tree.slice, ast.List),
+    )
+
+
+def _read_levels(
+    term: Any, factors: list[Expression], after_bar: bool, roles: dict[str, str]
+) -> EffectTerm | None:
     calls = [factor for factor in factors if called(factor.tree) in roles]
     varying_slopes.refuse_among_effects(factors, after_bar)
     for factor in factors:

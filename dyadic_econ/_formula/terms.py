@@ -20,7 +20,7 @@ from formulaic.parser.algos.tokenize import tokenize
 
 from dyadic_econ._design.structure import Structure
 from dyadic_econ._formula import misreadings, size
-from dyadic_econ._formula.effect_terms import read_effect
+from dyadic_econ._formula.effect_terms import read_effects
 from dyadic_econ._formula.interpreter.expression import Expression as Expression
 from dyadic_econ._formula.interpreter.expression import called as called
 from dyadic_econ._util.saved import saved
@@ -114,9 +114,9 @@ def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt], own_pair:
     regressors, effects = [], []
     for number, part in enumerate(parts):
         for term in part:
-            effect = read_effect(term, number == 1 and term.degree > 0, own_pair)
-            if effect:
-                effects.append(effect)
+            found = read_effects(term, number == 1 and term.degree > 0, own_pair)
+            if found:
+                effects += found
             elif number == 0:
                 regressors.append(term)
     structure = Structure.of(effects)
@@ -128,6 +128,12 @@ def _split(parsed: Any, formula: str, doubts: list[misreadings.Doubt], own_pair:
         regressors.insert(0, Formula("1")[0])
     terms = tuple(map(Term.of, SimpleFormula(regressors)))
     return Parsed(Term.of(outcome[0]), terms, structure, doubts)
+
+
+def slope_terms(structure: Structure) -> list[Term]:
+    """The variables that have absorbed slopes, each once."""
+    codes = dict.fromkeys(term.slope for term in structure.slopes)
+    return [Term(code, (Expression(code, bare=code.isidentifier()),)) for code in codes]
 
 
 def split_offsets(

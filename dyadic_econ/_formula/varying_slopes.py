@@ -1,6 +1,6 @@
-"""Recognise fixest's varying slopes, such as pair[t], which Python would read as a lookup.
+"""Recognise absorbed slopes that are misplaced, such as pair[t], which Python reads as a lookup.
 
-A term goes in. Out comes a refusal or a warning that spells the same model with dummies.
+A term goes in. Out comes a refusal or a warning that spells the absorbed slopes.
 """
 
 import ast
@@ -17,7 +17,7 @@ from dyadic_econ.errors import FormulaError
 
 
 def refuse_among_effects(factors: Sequence[Expression], after_bar: bool) -> None:
-    """Refuse square brackets on an effect, inside one, or after the bar."""
+    """Refuse square brackets inside an effect, or on a category among the regressors."""
     for factor in factors:
         if (subscript := _subscript(factor)) is None:
             continue
@@ -67,19 +67,19 @@ def _rows_named(key: pd.Series) -> int:
 
 def _refusal(factors: Sequence[Expression], factor: Expression, subscript: ast.Subscript) -> str:
     return (
-        f"{factor.text} is a varying slope, and slopes cannot be absorbed. "
+        f"{factor.text} looks like a varying slope, whose brackets must follow an effect. "
         f"{_spelling(factors, factor, subscript)}"
     )
 
 
 def _spelling(factors: Sequence[Expression], factor: Expression, subscript: ast.Subscript) -> str:
-    """The advice that writes the same slopes with dummies."""
+    """The advice that writes the slopes as they are absorbed."""
     key = subscript.slice
     keys = key.elts if isinstance(key, ast.List | ast.Tuple) else [key]
     slopes = [
         factor.code(k) if factor.name(k) or called(k) else f"I({factor.code(k)})" for k in keys
     ]
-    groups, effect = [], []
+    effect = []
     for other in factors:
         tree = subscript.value if other.tree is subscript else other.tree
         role = called(tree) or ""
@@ -92,9 +92,7 @@ def _spelling(factors: Sequence[Expression], factor: Expression, subscript: ast.
         ]
         if role in ("node", "versus") and len(names) == 2 and slopes:
             return slope_advice(role, names, slopes[0])
-        groups += [f"C({name})" for name in names]
         effect.append(f"{role if role in SPELLING else 'absorb'}({', '.join(names)})")
-    terms = [":".join([*groups, slope]) for slope in slopes]
-    if not isinstance(key, ast.List):  # double brackets ask for the slopes alone
-        terms.append(":".join(effect))
-    return f"For a slope per level, write {' + '.join(terms)} in its place, before any bar."
+    inside = ", ".join(map(factor.code, keys))
+    brackets = f"[[{inside}]]" if isinstance(key, ast.List) else f"[{inside}]"
+    return f"For a slope per level, write {':'.join(effect)}{brackets} in its place."

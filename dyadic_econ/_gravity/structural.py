@@ -85,6 +85,11 @@ class NodeEffects:
 
     def flag_unidentified(self, whole: Layout) -> None:
         """Warn if other effects, such as those of pairs, can take over a part of a node's."""
+        if whole.slopes:
+            raise UnsupportedError(
+                "Absorbed slopes can take over any part of a node's effect, so its resistance is "
+                "not identified. Write the slopes as regressors, or use counterfactual()."
+            )
         if len(whole.sets) == 2:
             return
         free, component = null_probe(whole)[self.levels], self.layout.component

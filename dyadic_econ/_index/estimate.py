@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from dyadic_econ._design.design import Design
-from dyadic_econ._effects.identification import arbitrary, has_constant
+from dyadic_econ._effects.identification import has_constant
 from dyadic_econ._effects.projection import rank
-from dyadic_econ._effects.redundancy import normalise
+from dyadic_econ._effects.reported import arbitrary, contrasts_behind, reported
 from dyadic_econ._estimate.estimate import Estimate, Estimator, Rows, remembered
 from dyadic_econ._estimate.features import Feature
 from dyadic_econ._estimate.notes import (
@@ -217,7 +217,7 @@ class IndexEstimate(Estimate):
     def effect_values(self) -> Floats:
         """The effects with the least sum of squares, for each level of the layout."""
         layout = self.fit.problem.layout
-        return normalise(layout, self.data.point.alpha * (layout.counts > 0))
+        return reported(layout, self.data.point.alpha * (layout.counts > 0))
 
     def effect_sensitivity(
         self, observed: bool
@@ -228,7 +228,7 @@ class IndexEstimate(Estimate):
         def of_levels(levels: Ints) -> averages.Sensitivity:
             contrasts = np.zeros((layout.size, len(levels)))
             contrasts[levels, np.arange(len(levels))] = 1.0
-            return averages.of_effects(local, normalise(layout, contrasts))
+            return averages.of_effects(local, contrasts_behind(layout, contrasts))
 
         return (layout.counts > 0) & ~arbitrary(layout), of_levels
 

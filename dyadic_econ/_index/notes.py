@@ -6,16 +6,18 @@ import pandas as pd
 from dyadic_econ._design.design import Design
 from dyadic_econ._effects.components import components
 from dyadic_econ._effects.direct import reciprocal
+from dyadic_econ._effects.sloped import SlopedLayout
 from dyadic_econ._estimate.notes import Note
 from dyadic_econ._index.constraints import Constraints
 from dyadic_econ._solver.fit import Fit
-from dyadic_econ._solver.pruning import NO_VARIATION, SEPARATED
+from dyadic_econ._solver.pruning import NO_VARIATION, SEPARATED, TIED
 from dyadic_econ._util.messages import count, listing
 from dyadic_econ.errors import (
     ConvergenceWarning,
     CovarianceWarning,
     DisconnectedWarning,
     NoVariationWarning,
+    OmittedRegressorWarning,
     SeparationWarning,
 )
 
@@ -39,6 +41,7 @@ def sample_notes(design: Design, fit: Fit) -> list[Note]:
         for effect, each in zip(effects, layout.sets, strict=True)
     ]
     notes = [Note(f"Effects: {', '.join(used)}.")] if used else []
+    notes += _slope_notes(design, fit)
     if (constant := design.rows[fit.status == NO_VARIATION]).size:
         by_level = [limit.alpha != 0 for limit in fit.limits if not limit.beta.any()]
         levels = np.any(by_level, axis=0) & (layout.counts == 0)
@@ -71,6 +74,31 @@ def sample_notes(design: Design, fit: Fit) -> list[Note]:
         if (number := len(np.unique(component[component >= 0]))) > 1:
             notes.append(_components(design, component, number))
     return notes
+
+
+def _slope_notes(design: Design, fit: Fit) -> list[Note]:
+    """Count the absorbed slopes, and name the levels whose rows are too alike for one."""
+    layout, slopes = fit.problem.layout, design.schema.slopes
+    if not (slopes and isinstance(layout, SlopedLayout)):
+        return []
+    used, notes = [], []
+    for effect, each, codes, x in zip(
+        slopes.effects, layout.slopes, layout.slope_codes, layout.values, strict=True
+    ):
+        level = codes - each.levels.start
+        has_rows, reference = np.bincount(level, minlength=each.size) > 0, np.zeros(each.size)
+        if each.owner is not None:  # the level's effect takes up any one value
+            reference[level] = x
+        varies = np.bincount(level, np.abs(x - reference[level]) > TIED, each.size) > 0
+        used.append(f"{effect.term} ({count(np.count_nonzero(varies), 'level')})")
+        if (lost := has_rows & ~varies).any():
+            text = (
+                f"No slope on {effect.term.slope} for {count(np.count_nonzero(lost), 'level')} of "
+                f"{effect.term.levels}, in whose rows it does not vary: "
+                f"{listing(effect.labels[lost])}."
+            )
+            notes.append(Note(text, OmittedRegressorWarning))
+    return [Note(f"Absorbed slopes: {', '.join(used)}."), *notes]
 
 
 def information_notes(

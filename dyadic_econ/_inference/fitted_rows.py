@@ -101,7 +101,7 @@ class FittedRows:
 
     def flag_order(self, what: str) -> None:
         """Caution against telling the two ends apart, where their order may mean nothing."""
-        named = any(term.ends for term in self.design.schema.structure.effects)
+        named = any(term.ends for term in self.design.schema.structure.absorbed)
         if self.design.ends and not named and looks_undirected(self.ends()):
             self.cautions.append(
                 f"No pair appears in both orders, so the rows look undirected, but {what} depend "
@@ -113,7 +113,7 @@ class FittedRows:
         if self.design.ends is None:
             return
         ends = self.ends()
-        if ends.directed and any(term.ends for term in self.design.schema.structure.effects):
+        if ends.directed and any(term.ends for term in self.design.schema.structure.absorbed):
             return
         if not any(depend_on_order(groups, ends) for groups in groupings):
             return

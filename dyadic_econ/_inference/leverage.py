@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from dyadic_econ._effects.direct import cholesky, reciprocal
-from dyadic_econ._effects.inverse import Inverse
+from dyadic_econ._effects.sloped_inverse import inverse_for
 from dyadic_econ._inference.dependence import Groups
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.saved import saved
@@ -55,7 +55,7 @@ class Hat:
         if scores.span is not None:
             impact = np.pad(scores.span, [(0, 0), (0, impact.shape[1] - scores.span.shape[1])])
         self._slopes_per_score = impact
-        self.inverse = Inverse(layout, w)
+        self.inverse = inverse_for(layout, w)
         # A fit is orthogonal to the effects only to its tolerance, and leverage magnifies the rest.
         net = np.array(scores.slopes_per_score if scores.span is None else scores.span, order="C")
         totals = layout.moments(net, w, scores.score)[0]
@@ -147,8 +147,8 @@ class Hat:
 
         # A large block is cheaper in the parameters: each has its own column of effects.
         layout, count = self.layout, rows.shape[1]
-        codes = layout.codes[:, rows] * count + np.arange(count)
-        signs = layout.signs[:, None, None]
+        codes, signs = (each[:, rows] for each in layout.entries())
+        codes = codes * count + np.arange(count)
         by_row = [np.moveaxis(each, 0, -1).ravel() for each in (signs * root, codes)]
         starts = np.arange(rows.size + 1) * len(codes)
         dummies = sparse.csr_array((*by_row, starts), (rows.size, layout.size * count))

@@ -16,6 +16,7 @@ from dyadic_econ._design.panel import gravity_panel
 from dyadic_econ._design.times import units_and_times
 from dyadic_econ._effects.layout import EffectSet, Layout
 from dyadic_econ._effects.projection import rank
+from dyadic_econ._effects.sloped import SlopedLayout
 from dyadic_econ._inference.dependence import Clustered, Dependence, Groups, Lagged, sharing_any
 from dyadic_econ._inference.fitted_rows import FittedRows, shared_label_caution
 from dyadic_econ._inference.hac import KERNELS, NORMS, Nearby, default_bandwidth
@@ -141,10 +142,15 @@ def _cluster_df(rows: FittedRows, codes: list[Ints]) -> float:
     """n less the parameters, leaving out effects that are nested in the clusters."""
     layout = rows.layout
     free = _not_nested(layout, codes)
-    if len(free) == len(layout.sets):
+    free_slopes = []
+    if isinstance(layout, SlopedLayout):
+        by_slope = enumerate(layout.slope_codes)
+        free_slopes = [k for k, own in by_slope if not any(is_nested(own, g) for g in codes)]
+    if len(free) == len(layout.sets) and len(free_slopes) == len(layout.slopes):
         return rows.df_resid
+    part = layout.part(free, free_slopes) if isinstance(layout, SlopedLayout) else layout.only(free)
     # As in fixest and reghdfe, the constant that nested effects span still counts.
-    left = rows.nobs - rows.slopes - (rank(layout.only(free)[0]) if free else 1)
+    left = rows.nobs - rows.slopes - rank(part[0]) - (bool(layout.sets) and not free)
     return left if left > 0 else np.nan
 
 

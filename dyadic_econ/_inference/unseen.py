@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from dyadic_econ._effects.direct import reciprocal
+from dyadic_econ._effects.groupwise import Groupwise
+from dyadic_econ._effects.sloped import SlopedLayout
 from dyadic_econ._inference.dependence import Clustered, Dependence, Groups, Independent
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.grouping import compress
@@ -28,11 +30,13 @@ def lone_levels(scores: Scores, dependence: Dependence) -> Mask:
     layout, blocks = scores.layout, dependence.blocks()
     if not isinstance(blocks, Clustered):
         copies = np.ones(layout.rows) if blocks.copies is None else blocks.copies
-        return layout.total(copies, signed=False) == 1
+        codes, values = layout.entries()
+        return np.bincount(codes.ravel(), ((values != 0) * copies).ravel(), layout.size) == 1
     block, last = blocks.groupings[0].codes[0], np.zeros(layout.size, dtype=np.intp)
-    last[layout.codes] = block
+    codes = layout.entries()[0]
+    last[codes] = block
     lone = np.ones(layout.size, dtype=bool)
-    lone[layout.codes[last[layout.codes] != block]] = False
+    lone[codes[last[codes] != block]] = False
     return lone
 
 
@@ -44,7 +48,8 @@ class Unseen:
         standardised = scores.score**2 * reciprocal(scores.variance)
         self._exact = standardised <= EXACT**2 * standardised.mean()
         self._lone = lone_levels(scores, dependence)
-        self._inside = np.flatnonzero(scores.layout.touches(self._lone) & ~self._exact)
+        touched = self._lone[scores.layout.entries()[0]].any(axis=0)
+        self._inside = np.flatnonzero(touched & ~self._exact)
 
     @property
     def matters(self) -> bool:
@@ -54,7 +59,7 @@ class Unseen:
     def _cells(self) -> Groups:
         """The rows that have lone effects, grouped by those effects."""
         layout, keys = self._scores.layout, np.zeros(len(self._inside), dtype=np.intp)
-        codes = layout.codes[:, self._inside]
+        codes = layout.entries()[0][:, self._inside]
         for levels in np.sort(np.where(self._lone[codes], codes + 1, 0), axis=0):
             keys = compress(keys * (layout.size + 1) + levels)[0]
         return Groups.of(keys)
@@ -64,8 +69,19 @@ class Unseen:
         if not len(self._inside):
             return projection[:0], np.zeros(0)
         w, cell = self._scores.information[self._inside], self._cells.codes[0]
+        if isinstance(self._scores.layout, SlopedLayout):
+            return self._cell_fits(self._scores.layout, projection[self._inside], np.maximum(w, 0))
         share = w * reciprocal(np.bincount(cell, w))[cell]
         return self._cells.total(projection[self._inside] * share[:, None])[cell], share
+
+    def _cell_fits(self, layout: SlopedLayout, values: Floats, w: Floats) -> tuple[Floats, Floats]:
+        """A cell with its own slopes loses a line and not only a mean. Its share is a leverage."""
+        has_effect = np.asarray(self._lone[layout.codes].any(axis=0))
+        columns = np.r_[has_effect[None], layout.values * self._lone[layout.slope_codes]]
+        cells = Groupwise(self._cells.codes[0], self._cells.size, columns[:, self._inside])
+        q = cells.basis(w[cells.order])[0]
+        basis = cells.sparse_basis(q)[place := np.argsort(cells.order)]
+        return basis @ (basis.T @ (values * w[:, None])), w * (q**2).sum(axis=0)[place]
 
     def restored(self, projection: Floats) -> Floats:
         """Rows whose cross-product is the covariance that the clusters' sums have lost."""

@@ -119,8 +119,8 @@ def _first_schema(schema: Schema, outcome: str, names: list[str]) -> Schema:
     if recipe:
         structure = schema.structure
         terms = [term.name for term in recipe.formula if term != INTERCEPT]
-        terms += map(str, structure.effects)
-        if structure.ends and not any(term.ends for term in structure.effects):
+        terms += map(str, structure.absorbed)
+        if structure.ends and not any(term.ends for term in structure.absorbed):
             terms.append(f"dyad({', '.join(structure.ends)})")
         constant = "" if structure.effects or INTERCEPT in recipe.formula else "0 + "
         formula = f"{outcome} ~ {constant}{' + '.join(terms)}"

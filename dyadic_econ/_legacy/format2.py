@@ -24,9 +24,13 @@ def with_defaults(**defaults: Any) -> Step:
 STEPS: dict[str, Step] = {
     "covariance": with_defaults(observed=False),
     "effect": with_defaults(unordered=()),
+    "effect term": with_defaults(slope=""),
     "foreign": with_defaults(format=2),  # the reader upgrades the records inside its bytes
     "marginal effects": with_defaults(_facts={}),
-    "schema": with_defaults(precision_column=None, first_stage=None),
+    "schema": with_defaults(
+        precision_column=None, first_stage=None, slopes=None, slope_variables=None
+    ),
+    "structure": with_defaults(slopes=()),
     **dict.fromkeys(models.KINDS, models.upgrade),
     **dict.fromkeys(results.OURS, results.upgrade),
 }

@@ -82,11 +82,12 @@ class NetworkPPML(DyadicModel[Start]):
         for lag in lags:
             check_choice("lags", lag, LAGS)
         lags = tuple(lag for lag in LAGS if lag in lags)
-        terms, ends = design.schema.structure.effects, design.ends
+        terms, ends = design.schema.structure.absorbed, design.ends
         if (
             ends is None
             or ends.bipartite
-            or sorted((t.role, t.by) for t in terms) != [("receiver", ()), ("sender", ())]
+            or sorted((t.role, t.by, t.slope) for t in terms)
+            != [("receiver", (), ""), ("sender", (), "")]
         ):
             raise FormulaError(
                 "Network PPML needs one set of nodes, and exactly the effects "

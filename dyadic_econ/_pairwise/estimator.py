@@ -43,8 +43,8 @@ WORKING_MATRICES = 20  # about this many node x node arrays are held at once
 def check_pairwise(design: Design) -> Ends:
     """Refuse a design that has no quadruples to speak of."""
     ends = checks.require_ends(design.ends, "A pairwise model")
-    for term in design.schema.structure.effects:
-        if term.by or term.role == "versus":
+    for term in design.schema.structure.absorbed:
+        if term.by or term.slope or term.role == "versus":
             raise FormulaError(
                 f"Pairwise differences do not remove {term}. They take sender(a) + receiver(b), or "
                 "node(a, b). Enter other factors as regressors, or use de.logit or de.ols."

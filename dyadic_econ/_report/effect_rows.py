@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from dyadic_econ._util.typing import Ints
 
 YES, IMPLIED, NO, UNKNOWN = "Yes", "Implied", "No", ""
 TERM = re.compile(r"(sender|receiver|node|versus|pair|absorb)\((.*?)\)(?::(.*))?", re.DOTALL)
+SLOPE = re.compile(r"(.*?)\[\[(.*)\]\]", re.DOTALL)
 # The share of a fit's rows that another must have for their groups to be compared. It allows for
 # a few incomplete rows, but not for a subsample, in which groups may coincide by its choice.
 MOST_ROWS = 0.9
@@ -28,18 +29,22 @@ class Groups(NamedTuple):
     columns: frozenset[str]
     role: str = ""  # 'node', 'versus' or 'pair', whose effects are shared by the two ends
     ends: frozenset[str] = frozenset()
+    slope: str = ""  # the variable, if the levels have slopes on it and not effects
 
     @classmethod
     def of(cls, term: EffectTerm, unordered: Sequence[str] = ()) -> "Groups":
         """unordered holds the two ends, if the term has one effect for both of their orders."""
         if unordered:
-            return cls(frozenset(term.columns) - set(unordered), PAIR, frozenset(unordered))
+            return cls(
+                frozenset(term.columns) - set(unordered), PAIR, frozenset(unordered), term.slope
+            )
         if term.role in ("node", "versus"):
             return cls(frozenset(term.by), term.role, frozenset(term.ends))
-        return cls(frozenset(term.columns))
+        return cls(frozenset(term.columns), slope=term.slope)
 
     def within(self, others: Sequence["Groups"]) -> bool:
         """Whether the others' dummies span these, on any data."""
+        others = [other._replace(slope="") for other in others if other.slope == self.slope]
         finer = [other for other in others if self.columns <= other.columns]
         if not self.role:  # a row's two node dummies add up to a constant, but a contest's cancel
             return any(other.role != "versus" for other in finer)
@@ -94,11 +99,13 @@ def effect_terms(source: Any) -> list[EffectTerm] | None:
         texts = source.attrs.get("effects")
         return None if texts is None else [_parsed(str(text)) for text in texts]
     schema = schema_of(source)
-    return list(schema.structure.effects) if schema else []
+    return list(schema.structure.absorbed) if schema else []
 
 
 def _parsed(text: str) -> EffectTerm:
     """The inverse of str(term). Other text is read as it would be after a formula's bar."""
+    if found := SLOPE.fullmatch(text):
+        return replace(_parsed(found[1]), slope=found[2])
     if not (found := TERM.fullmatch(text)):
         return EffectTerm("absorb", (), tuple(text.split(":")))
     inside = tuple(name.strip() for name in found[2].split(","))
@@ -129,7 +136,7 @@ def _terms(results: Sequence[Any]) -> list[dict[str, Groups]]:
         own, terms = {}, effect_terms(result) or []
         for term in terms:
             borrowed = tuple(ends.get(end, end) for end in term.ends)
-            plain = term if recipe_of(result) else EffectTerm(term.role, borrowed, term.by)
+            plain = term if recipe_of(result) else replace(term, ends=borrowed)
             own[str(term)] = Groups.of(plain, _unordered(term, terms))
         out.append(own)
     # One spelling has one row, even if node() makes it unordered in only some of the fits.

@@ -50,7 +50,7 @@ def outcome(results: Any) -> str:
 
 
 def effects(results: Any) -> str | None:
-    return "+".join(map(str, _one_column(results).estimate.schema.structure.effects)) or None
+    return "+".join(map(str, _one_column(results).estimate.schema.structure.absorbed)) or None
 
 
 def covariance(results: Any) -> dict[str, Any]:

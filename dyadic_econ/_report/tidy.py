@@ -39,7 +39,7 @@ def fit_facts(inference: Inference[Any]) -> dict[str, Any]:
         "N": int(estimate.nobs),
         "Covariance": inference.label,
         "Correction": estimate.correction or "none",
-        "effects": [str(term) for term in estimate.schema.structure.effects],
+        "effects": [str(term) for term in estimate.schema.structure.absorbed],
         "cautions": estimate.cautions,
     }
 

@@ -108,13 +108,16 @@ SCHEMA: dict[str, Record] = {
     "schema": Record(
         "formula outcome names structure effects recipe offset weighted row_notes "
         "population_columns exposure offset_terms endogenous instruments precision_column "
-        "first_stage"
+        "first_stage slopes slope_variables"
     ),
+    "absorbed slopes": Record("effects sets columns"),
+    "slope set": Record("levels term owner centre scale"),
+    "sloped layout": Record("codes sets slopes slope_codes values"),
     "source": Record("frame chosen everything"),
     "traits": Record("rounding priority"),
     "variable": Record("kind categories ordered"),
     # A formula's recipe
-    "effect term": Record("role ends by"),
+    "effect term": Record("role ends by slope"),
     "expression": Record("text bare"),
     "indicators": Record(
         "codes levels contrasts spans_intercept listed text times references names"
@@ -124,7 +127,7 @@ SCHEMA: dict[str, Record] = {
     "numbers": Record("named redundant"),
     "recipe": Record("formula scope variables outside memories terms bases"),
     "scope": Record("objects"),
-    "structure": Record("effects ends directed"),
+    "structure": Record("effects ends directed slopes"),
     "tenth power": Record(),
     "term": Record("name factors scale"),
     # Families

@@ -5,14 +5,17 @@ These checks are cheap. Separation by a combination of terms is left to separati
 """
 
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
+from dyadic_econ._effects.sloped import SlopedLayout
 from dyadic_econ._kernels.families import one_signed
 from dyadic_econ._solver.problem import Coefficients, Problem
 from dyadic_econ._util.typing import Ints, Mask
 
 KEPT, NO_VARIATION, SEPARATED = 0, 1, 2
+TIED = 1e-9  # standardised values that are nearer than this differ only by rounding
 
 
 @dataclass
@@ -40,7 +43,8 @@ class Sample:
 
     def prune(self) -> None:
         """Repeat the cheap checks until they find nothing."""
-        while len(self.rows) and (self._drop_constant_levels() or self._drop_by_regressor()):
+        checks = self._drop_constant_levels, self._drop_by_regressor, self._drop_by_slope
+        while len(self.rows) and any(check() for check in checks):
             pass
 
     def _drop_constant_levels(self) -> bool:
@@ -48,6 +52,7 @@ class Sample:
         problem, layout = self.problem, self.problem.layout
         net_pull = layout.total(problem.family.bound_direction(problem.y))
         constant = (np.abs(net_pull) == layout.counts) & (net_pull != 0)
+        constant[layout.dummies.size :] = False  # a slope has a check of its own
         if not constant.any():
             return False
         contest = any(effect_set.kind == "versus" for effect_set in layout.sets)
@@ -72,3 +77,36 @@ class Sample:
         direction = Coefficients(signs, np.zeros(problem.layout.size))
         self.drop(np.asarray(columns.any(axis=1)), SEPARATED, direction)
         return True
+
+    def _drop_by_slope(self) -> bool:
+        """Drop the rows that one level's absorbed slope separates; say if there were any.
+
+        A pair whose only positive flow is its first or its last has no finite trend.
+        """
+        problem, layout = self.problem, self.problem.layout
+        bound = problem.family.bound_direction(problem.y) if layout.slopes else np.zeros(0)
+        if not (isinstance(layout, SlopedLayout) and bound.any()):
+            return False
+        for (place, slope), sign in product(enumerate(layout.slopes), (1.0, -1.0)):
+            level, x = layout.slope_codes[place] - slope.levels.start, sign * layout.values[place]
+            # A line through the pivot may fall only where outcomes are at their lower bound, and
+            # rise only where they are at their upper one.
+            low, high = np.full(slope.size, -np.inf), np.full(slope.size, np.inf)
+            np.maximum.at(low, level[bound <= 0], x[bound <= 0])
+            np.minimum.at(high, level[bound >= 0], x[bound >= 0])
+            pivot = np.zeros(slope.size)
+            if slope.owner is not None:
+                finite = np.isfinite(low) & np.isfinite(high)
+                pivot[finite] = (low[finite] + high[finite]) / 2
+            separates = (low <= pivot) & (pivot <= high)
+            distance = np.abs(x - pivot[level]) * separates[level]
+            if (separated := distance > TIED).any():
+                nearest = np.full(slope.size, np.inf)
+                np.minimum.at(nearest, level[separated], distance[separated])
+                alpha = np.zeros(layout.size)
+                alpha[slope.levels] = sign / nearest
+                if slope.owner is not None:
+                    alpha[layout.sets[slope.owner].levels] = -pivot / nearest
+                self.drop(separated, SEPARATED, Coefficients(np.zeros(problem.x.shape[1]), alpha))
+                return True
+        return False

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dyadic_econ._design.effects import Effect
 from dyadic_econ._effects.components import components
+from dyadic_econ._effects.reported import arbitrary
 from dyadic_econ._estimate.estimate import remembered
 from dyadic_econ._estimate.features import Feature
 from dyadic_econ._index.estimate import IndexEstimate
@@ -18,7 +20,7 @@ from dyadic_econ._inference.joint import pointwise_critical_value
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.messages import check_choice, check_count, check_flag, count, warn
 from dyadic_econ._util.plotting import axis, literal
-from dyadic_econ._util.typing import Floats
+from dyadic_econ._util.typing import Floats, Mask
 from dyadic_econ.errors import CovarianceWarning, NotIdentifiedWarning, UnsupportedError
 
 BATCH = 4_000_000  # rows times levels at a time, to bound the memory
@@ -51,7 +53,7 @@ def plain_tables(estimate: IndexEstimate) -> dict[str, pd.DataFrame]:
 
 
 def warn_of_lower_bounds(inference: Inference[Any]) -> None:
-    if inference.type.shares_node_shocks and inference.estimate.schema.effects:
+    if inference.type.shares_node_shocks and inference.estimate.schema.absorbed:
         text = "A shock that a node's rows share cannot be told from its effect, so under"
         name = inference.cov_type
         warn(CovarianceWarning, f"{text} {name} the effects' errors are lower bounds.")
@@ -73,21 +75,33 @@ def _variances(inference: Inference[IndexEstimate]) -> Floats:
 
 def _tables(estimate: IndexEstimate, errors: dict[str, Floats]) -> dict[str, pd.DataFrame]:
     """Split values by level into a frame for each term, leaving out levels without rows."""
-    effects, layout = estimate.schema.effects, estimate.fit.problem.layout
+    schema, layout = estimate.schema, estimate.fit.problem.layout
     out, columns = {}, {"effect": estimate.effect_values(), **errors}
-    if (component := components(layout)).max(initial=0) > 0:
-        columns = {**columns, "component": component}
-    roles = [effect.term.role for effect in effects]
-    for effect, each in zip(effects, layout.sets, strict=True):
+    if layout.slopes:
+        identified = (layout.counts > 0) & ~arbitrary(layout)
+        slopes = np.where(identified, columns["effect"], np.nan)
+    component = components(layout)
+    by_component = {"component": component} if component.max(initial=0) > 0 else {}
+    roles = [effect.term.role for effect in schema.effects]
+    for effect, each in zip(schema.effects, layout.sets, strict=True):
         term = effect.term
-        frame = pd.DataFrame({k: v[each.levels] for k, v in columns.items()}, effect.labels)
-        frame = frame[layout.counts[each.levels] > 0]
+        frame = _frame(columns | by_component, effect, each.levels, layout.counts[each.levels] > 0)
         if term.role == "versus":  # a ranking
             order = [name for name in ("component", "effect") if name in frame]
             frame = frame.sort_values(order, ascending=[name != "effect" for name in order])
         by_text = term.role == "absorb" or (term.by and roles.count(term.role) > 1)
         out[str(term) if by_text else term.role] = frame
+    has_rows = np.bincount(layout.entries()[0].ravel(), minlength=layout.size) > 0
+    for effect, each in zip(schema.absorbed[len(roles) :], layout.slopes, strict=True):
+        own = columns | {"effect": slopes}
+        out[str(effect.term)] = _frame(own, effect, each.levels, has_rows[each.levels])
     return out
+
+
+def _frame(columns: dict[str, Floats], effect: Effect, levels: slice, shown: Mask) -> pd.DataFrame:
+    return pd.DataFrame({name: each[levels] for name, each in columns.items()}, effect.labels)[
+        shown
+    ]
 
 
 def plot(

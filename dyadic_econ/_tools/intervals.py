@@ -13,7 +13,7 @@ from scipy import sparse, stats
 
 from dyadic_econ._data.source import Source
 from dyadic_econ._design.schema import NewRows
-from dyadic_econ._effects.inverse import Inverse
+from dyadic_econ._effects.sloped_inverse import inverse_for
 from dyadic_econ._estimate.features import Feature, Unavailable
 from dyadic_econ._index import averages
 from dyadic_econ._index.estimate import IndexEstimate
@@ -187,12 +187,12 @@ def _of_indexes(inference: Inference[IndexEstimate], new: NewRows) -> Uncertaint
     layout, dummies = fit.problem.layout, new.layout.to_sparse()
     moved = local.in_beta((dummies @ local.basis.loadings).T) if len(local.information) else 0.0
     jacobian, slopes = inference.in_free_slopes(local.padded(new.x[:, fit.columns].T) - moved)
-    levels, robust = np.unique(new.layout.codes), inference.robust
+    levels, robust = np.unique(new.layout.entries()[0]), inference.robust
     numbers = (3 * layout.rows * robust + 3 * layout.size) * len(levels)
     require_memory("The errors of these predictions", numbers, "Pass fewer rows at a time.")
     units = np.zeros((layout.size, len(levels)))
     units[levels, np.arange(len(levels))] = 1.0
-    inverse, mix = Inverse(layout, local.rows.information).solve(units), dummies[:, levels]
+    inverse, mix = inverse_for(layout, local.rows.information).solve(units), dummies[:, levels]
     if not robust:
         variance = estimate.dispersion * quadratic(inverse[levels], mix)
         variance += quadratic(slopes, sparse.csr_array(jacobian.T))

@@ -190,7 +190,7 @@ def marginal_effects(
         notes.append(Note(f"The {count(certain, 'perfectly predicted row')} {fate}."))
     if np.ptp(population) and at != "all":
         notes.append(Note("Averages over the rows are weighted."))
-    if not by_row and schema.effects:
+    if not by_row and schema.absorbed:
         notes.append(Note("The effects and any offset are held at their mean over the rows kept."))
     announce(notes)
     options, texts = {"method": method, "at": at}, [note.text for note in notes]

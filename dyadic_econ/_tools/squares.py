@@ -84,7 +84,7 @@ def rsquared_adj(estimate: IndexEstimate) -> float:
 @remembered("rsquared_within")
 def rsquared_within(estimate: IndexEstimate) -> float:
     """The share explained of the variation that the effects leave."""
-    if not estimate.schema.effects:
+    if not estimate.schema.absorbed:
         return rsquared(estimate)
     if Feature.LIKELIHOOD not in estimate.supports:  # the residuals are not those of a projection
         problem = estimate.fit.problem

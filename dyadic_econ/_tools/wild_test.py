@@ -159,7 +159,13 @@ def _clusters(inference: Inference[IndexEstimate]) -> Groups:
     estimate = inference.estimate
     problem, ends = estimate.fit.problem, estimate.design.ends
     ends = ends and ends.take(estimate.data.kept)
-    keys = [problem.offset, problem.weights, *problem.x.T, problem.y, *problem.layout.codes]
+    keys = [
+        problem.offset,
+        problem.weights,
+        *problem.x.T,
+        problem.y,
+        *np.concatenate(problem.layout.entries()),
+    ]
     order = np.lexsort(keys + ([ends.second, ends.first] if ends else []))
     return Groups(np.argsort(order)[None], len(order))
 

@@ -117,9 +117,10 @@ def test_binning_in_i():
     ],
 )
 def test_varying_slopes(written, dummies):
-    code = hint(r"slope per level, write (.*) in its place", f"level ~ x {written}")
+    if not written.startswith(("|", "+ sender", "+ absorb(a")):  # those need no hint
+        written = "+ " + hint(r"slope per level, write (.*) in its place", f"level ~ x {written}")
     right = smf.ols(f"level ~ x + {dummies}", FRAME).fit()
-    close(de.ols(f"level ~ x + {code}", FRAME).fit().params["x"], right.params["x"])
+    close(de.ols(f"level ~ x {written}", FRAME).fit().params["x"], right.params["x"])
 
 
 @pytest.mark.parametrize("written", ["{}(a, b)[weight]", "{}(a, b):weight"])

@@ -168,6 +168,9 @@ def derived(data):
         fits = de.fit_each(de.ols, ["level ~ x + pair(a, b)", "level ~ absent"], data)
         yield "fits", fits, ["it.tidy()", "list(it.failed)"]
         three = build("ppml", data).fit("cluster", {"groups": ["a", "b", "group"]})
+        slopes = de.ppml("flow ~ x + z + sender(a)[shift] + receiver(b)", data).fit("pair")
+        yield "absorbed slopes", slopes, RESULTS
+        yield "absorbed slopes without data", without_data(slopes), RESULTS
         yield "three groupings", three, ["it.bse", "it.get_margeff().tidy()"]
 
 

@@ -88,7 +88,9 @@ def _objections(family: Family, design: Design, true_counts: bool) -> dict[str, 
         )
         if isinstance(family, Poisson) and (objection := gravity_panel(design).objection):
             objections["analytic"] = objection
-    if not terms:
+    if design.schema.slopes:
+        objections = dict.fromkeys(NAMES, "it is not derived for absorbed slopes")
+    elif not terms:
         objections = dict.fromkeys(NAMES, "the model has no effects, and so no such bias")
     return objections
 
@@ -145,7 +147,7 @@ def apply(
     )
     if name is None:
         hint = "Many effects bias these estimates: fit(bias_correction='analytic') corrects it."
-        biased = sets and (family.binary or family.extra_names)
+        biased = sets and not fit.problem.layout.slopes and (family.binary or family.extra_names)
         return Correction(None, fit.point, notes=[Note(hint)] if biased else [])
     if not fit.converged:
         raise EstimationError(
