@@ -116,23 +116,20 @@ class SlopedSolver:
 
     def coordinates(self, totals: Floats) -> Floats:
         """From the totals of the eliminated columns to those of Q: (groups, m, columns)."""
-        return np.einsum("gij,gik->gjk", self.transform, totals[self.plan.eliminated])
+        return self.transform.transpose(0, 2, 1) @ totals[self.plan.eliminated]
 
     def solve(self, totals: Floats, rtol: float = 0.0) -> Floats:
+        """Reduce to the kept levels, solve for them, and substitute back."""
         plan, out = self.plan, np.zeros(totals.shape)
-        coordinates = self.coordinates(totals)
+        minus = np.ascontiguousarray(-self.coordinates(totals).transpose(2, 0, 1))
         if len(plan.kept) and totals.shape[1]:
-            fitted = self._sparse_basis @ coordinates.reshape(-1, totals.shape[1])
-            reduced = totals[plan.kept] - plan.rest.total(fitted * self.w[:, None])
-            out[plan.kept] = kept = self._solve_kept(reduced, rtol)
-            weighted = plan.rest.spread(kept) * self.w[:, None]
-            coordinates -= (self._sparse_basis.T @ weighted).reshape(coordinates.shape)
-        out[plan.eliminated] = np.einsum("gij,gjk->gik", self.transform, coordinates)
+            zero = np.zeros((len(plan.kept), 1))
+            explained = np.hstack([self._times_complement(zero, each.copy()) for each in minus])
+            out[plan.kept] = kept = self._solve_kept(totals[plan.kept] - explained, rtol)
+            for column, each in zip(kept.T, minus, strict=True):
+                self._times_complement(column, each)
+        out[plan.eliminated] = -self.transform @ minus.transpose(1, 2, 0)
         return out
-
-    @cached_property
-    def _sparse_basis(self) -> sparse.csr_array:
-        return self.plan.blocks.sparse_basis(self.q)
 
     def _solve_kept(self, totals: Floats, rtol: float) -> Floats:
         plan, out = self.plan, np.zeros(totals.shape)
@@ -150,10 +147,13 @@ class SlopedSolver:
             return lapack.dpotrs(self._factor, totals, lower=True)[0]
         return out
 
-    def _times_complement(self, effects: Floats) -> Floats:
+    def _times_complement(self, effects: Floats, coordinates: Floats | None = None) -> Floats:
+        """Return S @ effects. Each block's coordinates start from any given, and end there."""
         plan = self.plan
+        if coordinates is None:
+            coordinates = np.zeros(plan.eliminated.shape)
         arrays = plan.blocks.bounds, self.q, self.w, plan.codes, plan.values
-        return slopes.within(*arrays, np.ascontiguousarray(effects).ravel())[:, None]
+        return slopes.within(*arrays, np.ascontiguousarray(effects).ravel(), coordinates)[:, None]
 
     @cached_property
     def _factor(self) -> Floats:

@@ -8,5 +8,11 @@ def orthonormalise(
     bounds: Ints, columns: Floats, w: Floats, free: Any, least: float
 ) -> tuple[Floats, Floats]: ...
 def within(
-    bounds: Ints, q: Floats, w: Floats, codes: Ints, values: Floats, effects: Floats
+    bounds: Ints,
+    q: Floats,
+    w: Floats,
+    codes: Ints,
+    values: Floats,
+    effects: Floats,
+    coordinates: Floats,
 ) -> Floats: ...

@@ -84,15 +84,18 @@ def orthonormalise(const Py_ssize_t[::1] bounds, const double[:, ::1] columns,
 
 
 def within(const Py_ssize_t[::1] bounds, const double[:, ::1] q, const double[::1] w,
-           const Py_ssize_t[:, ::1] codes, const double[:, ::1] values, const double[::1] effects):
+           const Py_ssize_t[:, ::1] codes, const double[:, ::1] values, const double[::1] effects,
+           double[:, ::1] coordinates):
     """Return D' diag(w) (D effects less its fit on Q within each group).
 
-    Q is from orthonormalise. Without any values, every entry of D is one.
+    Q is from orthonormalise. Without any values, every entry of D is one. The fit's coefficients
+    start from coordinates, which is (groups, m), and are written back there.
     """
     cdef Py_ssize_t groups = bounds.shape[0] - 1, g, j, r, t, start, stop
     cdef double product
     cdef bint plain = values.shape[0] == 0
     assert bounds[groups] == codes.shape[1] == w.shape[0] == q.shape[1]
+    assert coordinates.shape[0] == groups and coordinates.shape[1] == q.shape[0]
     result = np.zeros(effects.shape[0])
     cdef double[::1] out = result
     cdef double[::1] u = np.empty(np.diff(bounds).max(initial=0) + 1)
@@ -110,9 +113,10 @@ def within(const Py_ssize_t[::1] bounds, const double[:, ::1] q, const double[::
                     for r in range(start, stop):
                         u[r - start] += values[t, r] * effects[codes[t, r]]
             for j in range(q.shape[0]):
-                product = 0.0
+                product = coordinates[g, j]
                 for r in range(start, stop):
                     product += w[r] * q[j, r] * u[r - start]
+                coordinates[g, j] = product
                 for r in range(start, stop):
                     u[r - start] -= product * q[j, r]
             for t in range(codes.shape[0]):

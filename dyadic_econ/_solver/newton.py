@@ -13,6 +13,7 @@ import numpy as np
 from dyadic_econ._effects.basis import Basis, LeastSquares
 from dyadic_econ._effects.projection import Solver, factor
 from dyadic_econ._solver import steps
+from dyadic_econ._solver.balancing import balance
 from dyadic_econ._solver.families import Poisson
 from dyadic_econ._solver.local import Local, Point
 from dyadic_econ._solver.problem import Problem
@@ -79,7 +80,7 @@ def maximise(
     for iteration in count():
         out_of_iterations = iteration >= maxiter
         if outcome_totals is not None and previous_size > BALANCE_ABOVE:
-            point, rows = steps.balance(problem, point, rows, outcome_totals)
+            point, rows = balance(problem, point, rows, outcome_totals)
         if solver is None or not family.linear:
             if not previous_size < SIMILAR:
                 solver = None  # which also frees the old one before the new one is made

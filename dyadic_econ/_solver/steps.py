@@ -148,25 +148,3 @@ def chords(local: Local, last: Step, weight: Floats, tol: float) -> tuple[Point,
         if size > CHORD_GAIN * previous_size or next_size < CHORD_GAIN * tol:
             break
     return point, rows
-
-
-def balance(
-    problem: Problem, point: Point, rows: RowLikelihood, observed: Floats
-) -> tuple[Point, RowLikelihood]:
-    """Scale each level's Poisson means towards its observed total.
-
-    Newton's method needs one step per unit of the index to come down from too large a mean.
-
-    This is one sweep of iterative proportional fitting. observed (levels,) is D'(weights * y).
-    """
-    layout = problem.layout
-    for effect_set in layout.sets:
-        if effect_set.kind == "versus":
-            continue
-        with np.errstate(all="ignore"):
-            shift = np.log(observed / layout.total(rows.information, slots=effect_set.slots))
-        shift = np.where(np.isfinite(shift), shift / (2 if effect_set.kind == "node" else 1), 0.0)
-        eta = layout.advance(np.zeros((layout.rows, 0)), np.zeros(0), shift, point.eta)[1]
-        point = Point(point.beta, point.alpha + shift, eta)
-        rows = problem.evaluate(point.eta)
-    return point, rows
