@@ -15,6 +15,7 @@ import numpy as np
 
 from dyadic_econ._effects.basis import Basis, LeastSquares
 from dyadic_econ._kernels.runtime import serial_blas
+from dyadic_econ._solver.disjoint import Disjoint
 from dyadic_econ._solver.extras import refine
 from dyadic_econ._solver.local import Local, Point, away_from_maximum, expected, joint
 from dyadic_econ._solver.newton import MAXITER, TOL, Outcome, maximise, starting_point
@@ -176,8 +177,15 @@ def _search(
             "No rows are left: the effects or the regressors predict every outcome perfectly "
             "(no variation, or complete separation). Use fewer effects or regressors."
         )
+    guess = None if guess is None else guess[sample.rows]
+    if disjoint := Disjoint.of(problem):
+        outcome = _search(Sample.whole(disjoint.absorbed), guess, tol, maxiter, watch)[1]
+        if outcome.converged:
+            if found := disjoint.written_out(outcome):
+                return {}, found
+            guess = outcome.local.point.eta
     squares = problem.squares()
-    starts = [_start(problem, squares, None if guess is None else guess[sample.rows])]
+    starts = [_start(problem, squares, guess)]
     solver = squares.solver if problem.family.linear and (problem.weights == 1).all() else None
     omitted, basis = squares.omitted, squares.basis
     del squares  # it and the start are large, so nothing here holds on to them

@@ -6,6 +6,7 @@ Local.scores makes a Scores, and the covariances read it. A row's influence on t
 
 from dataclasses import dataclass, replace
 
+from dyadic_econ._effects.basis import times
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._util.typing import Floats
 
@@ -34,4 +35,4 @@ class Scores:
     def mixed(self, mix: Floats) -> "Scores":
         """The same for the linear combinations mix @ parameters."""
         own = None if self.own is None else self.own @ mix.T
-        return replace(self, slopes_per_score=self.slopes_per_score @ mix.T, own=own)
+        return replace(self, slopes_per_score=times(self.slopes_per_score, mix.T), own=own)
