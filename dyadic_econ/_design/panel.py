@@ -1,8 +1,8 @@
 """Recognise the gravity models for which Weidner and Zylkin derive their bias and their errors.
 
-A design goes in. Out come the places of its sender and receiver effects in the layout, or the
+A design goes in. Out come the places of its sender, receiver and pair effects in the layout, or the
 reason why it is no such model. The effects are judged by their levels, so absorb(pair_id) is as
-good as absorb(a, b) if it differs between a pair's two directions.
+good as absorb(a, b), or as pair(a, b) if it is the same in a pair's two directions.
 """
 
 from typing import NamedTuple
@@ -10,16 +10,28 @@ from typing import NamedTuple
 import numpy as np
 
 from dyadic_econ._design.design import Design
+from dyadic_econ._effects.layout import Layout
 from dyadic_econ._util.grouping import compress, is_nested
 from dyadic_econ._util.typing import Ints
 
+# Other effects, such as the border's by year, are estimated about as precisely as slopes if they
+# have at most this share of the levels that the senders and the receivers have.
+FEW_LEVELS = 0.25
+
 
 class Panel(NamedTuple):
-    """The slots of the layout that hold the two sides' effects, or why the model is not one."""
+    """The slots of the layout that hold each kind of effect, or why the model is not one."""
 
     sender: int = 0
     receiver: int = 0
+    pair: int | None = None
+    symmetric: bool = False  # whether a pair's two directions share their effect
     objection: str = ""
+
+    def main_effects(self, layout: Layout) -> Layout:
+        """The layout without the sets of few levels, whose dummies count as regressors."""
+        slots = [self.sender, self.receiver] + ([] if self.pair is None else [self.pair])
+        return layout.only([layout.sets[slot] for slot in slots])[0]
 
 
 def gravity_panel(design: Design) -> Panel:
@@ -35,28 +47,37 @@ def gravity_panel(design: Design) -> Panel:
     if (design.weights != 1).any() or design.weighting.nobs(len(design.y)) != len(design.y):
         return Panel(objection="its derivation does not cover weights")
 
-    cells = compress(ends.cell_keys())[0]
-    # The slots, by whether a level fixes the sender and whether it fixes the receiver.
-    slots: dict[tuple[bool, bool], list[int]] = {(True, False): [], (False, True): []}
+    cells, pairs = compress(ends.cell_keys())[0], compress(ends.pair_keys())[0]
+    kinds: list[list[int]] = [[] for _ in range(5)]
+    senders, receivers, ordered, unordered, others = kinds
     for slot, (term, levels) in enumerate(zip(terms, layout.codes, strict=True)):
-        fixes_ends = is_nested(levels, ends.first), is_nested(levels, ends.second)
-        if all(fixes_ends) and not is_nested(cells, levels):
-            return Panel(objection=f"{term} gives a pair several effects. {_BY_SECTOR}")
-        if not any(fixes_ends) and is_nested(levels, ends.pair_keys()):
-            return Panel(
-                objection=f"{term} gives both directions of a pair the same effect. "
-                f"Write absorb({a}, {b}), which has one for each direction"
-            )
-        slots.setdefault(fixes_ends, []).append(slot)
-    senders, receivers = slots[True, False], slots[False, True]
-    if len(senders) != 1 or len(receivers) != 1 or (False, False) in slots:
+        if is_nested(levels, pairs):
+            directed = is_nested(levels, cells)
+            if not is_nested(cells if directed else pairs, levels):
+                return Panel(objection=f"{term} gives a pair several effects. {_BY_SECTOR}")
+            (ordered if directed else unordered).append(slot)
+        elif is_nested(levels, ends.first):
+            senders.append(slot)
+        else:
+            (receivers if is_nested(levels, ends.second) else others).append(slot)
+    if len(senders) != 1 or len(receivers) != 1:
         return Panel(objection=f"it does not cover these effects. {advice}")
+    by_node, more = (
+        sum(np.count_nonzero(layout.counts[layout.sets[slot].levels]) for slot in slots)
+        for slots in (senders + receivers, others)
+    )
+    if more > FEW_LEVELS * by_node:
+        return Panel(
+            objection=f"it does not cover these effects, since the {more:,} levels of "
+            f"{' + '.join(str(terms[slot]) for slot in others)} bring a bias of their own. {advice}"
+        )
     if any(_repeats(cells, layout.codes[slot]) for slot in senders + receivers):
         return Panel(
             objection=f"a pair has several rows with the same sender or receiver effect. If those "
             f"are periods, write {effects}. {_BY_SECTOR}"
         )
-    return Panel(senders[0], receivers[0])
+    pair = next(iter(ordered + unordered), None)
+    return Panel(senders[0], receivers[0], pair, bool(unordered and not ordered))
 
 
 _BY_SECTOR = "With sectors, fit each one on its own with subset=, or add up their flows first"

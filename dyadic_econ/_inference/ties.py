@@ -99,15 +99,17 @@ def _by_ends(rows: FittedRows, dependence: Clustered, unit: str, meaning: str) -
 def by_ordered_pair(rows: FittedRows) -> Ties:
     """Weidner and Zylkin's clusters. Pairs that are fitted exactly do not count in the factor."""
     rows.ends()
-    if objection := gravity_panel(rows.design).objection:
+    panel = gravity_panel(rows.design)
+    if objection := panel.objection:
         raise UnsupportedError(
             f"cov_type='weidner-zylkin' is not valid for this model: {objection}. "
             "cov_type='pair' with small_sample=True corrects for leverage here too."
         )
-    pairs = Groups.of(rows.ends().cell_keys())
-    clusters = len(compress(pairs.codes[0, rows.layout.without_singletons()])[1])
+    pairs = Groups.of(rows.ends().pair_keys() if panel.symmetric else rows.ends().cell_keys())
+    kept = panel.main_effects(rows.layout).without_singletons()
+    clusters, order = len(compress(pairs.codes[0, kept])[1]), "un" * panel.symmetric + "ordered"
     note = (
-        f"Covariance: clustered by ordered pair ({count(clusters, 'pair')}), with Weidner and "
+        f"Covariance: clustered by {order} pair ({count(clusters, 'pair')}), with Weidner and "
         "Zylkin's correction for leverage."
     )
     factor, dependence = _inflation(clusters), Clustered([pairs])

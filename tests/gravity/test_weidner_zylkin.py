@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import dyadic_econ as de
 from dyadic_econ import errors
 
-from support import MODELS, close, dummies, fit, graph, kept, reference
+from support import MODELS, close, dummies, fit, graph, kept, reference, span
 
 BY_YEAR = "sender(exporter):year + receiver(importer):year"
 TWO = "sender(a):t + receiver(b):t"
@@ -149,10 +149,10 @@ def test_a_regressor_that_one_pair_identifies():
 @pytest.mark.parametrize(
     ("effects", "options", "advice"),
     [
-        (f"{TWO} + absorb(pair)", {}, r"both directions.*absorb\(a, b\)"),
+        (f"{TWO} + absorb(pair, s)", {}, "gives a pair several effects"),
         ("sender(a):t:s + receiver(b):t:s + absorb(a, b, s)", {}, "With sectors, fit each"),
         (THREE, {}, "With sectors, fit each"),
-        (f"{THREE} + absorb(group)", {"subset": lambda d: d["s"] == 0}, "does not cover these"),
+        (f"{THREE} + absorb(group, z, t)", {"subset": lambda d: d["s"] == 0}, "bias of their own"),
         (THREE, {"weights": "weight"}, "weights"),
         (THREE, {"freq_weights": "two"}, "weights"),
     ],
@@ -173,3 +173,63 @@ def test_only_ppml_has_these_errors(model):
 def test_one_period_leaves_nothing_to_correct():
     res = de.ppml(f"flow ~ x + {THREE}", panel().query("t == 0")).fit(**BOTH)
     assert res.omitted == {"x": "absorbed"}
+
+
+@pytest.mark.parametrize("effects", [TWO, THREE, f"{TWO} + pair(a, b)"])
+def test_border_effects_by_period_equal_their_dummies(effects):
+    frame = panel(0.9).eval("intl = 1 * (a != b)")
+    absorbed, written = (
+        de.ppml(f"flow ~ x + z + {effects} + {border}", frame).fit(**BOTH, cov_kwds={"psd": False})
+        for border in ("absorb(intl, t)", "i(t, intl)")
+    )
+    close([absorbed.params, absorbed.bse], [written.params[:2], written.bse[:2]], 1e-6)
+
+
+def test_the_guides_specification():
+    trade = reference("wto_agtpa_panel.csv.gz").query("year % 4 == 2")
+    trade = trade.eval("intl = 1 * (exporter != importer)")
+    terms = ["absorb(pair_id) + absorb(intl, year)", "pair(exporter, importer) + i(year, intl)"]
+    absorbed, written = (
+        de.ppml(f"trade ~ rta + {BY_YEAR} + {t}", trade).fit(**BOTH) for t in terms
+    )
+    close([absorbed.params, absorbed.bse], [written.params[:1], written.bse[:1]], 1e-6)
+    assert "unordered pair" in str(absorbed.summary())
+
+
+@pytest.mark.parametrize("keep", [1.0, 0.8])
+def test_symmetric_pair_effects_by_the_third_derivatives(keep):
+    """The paper's form, with one multinomial for both directions and 2T effects for a node."""
+    frame = panel(keep).eval("flow = flow + 0.01")
+    res = de.ppml(f"flow ~ x + z + {TWO} + pair(a, b)", frame).fit(**BOTH, cov_kwds={"psd": False})
+    plain = res.model.fit()
+    pair = np.maximum(frame["a"], frame["b"]) * 100 + np.minimum(frame["a"], frame["b"])
+    by_node = [pd.get_dummies(frame[end] * 4 + frame["t"]).to_numpy(float) for end in "ab"]
+    d = np.hstack([*by_node, pd.get_dummies(pair).to_numpy(float)])
+    mu, e, x = plain.fittedvalues.to_numpy(), plain.resid.to_numpy(), frame[["x", "z"]].to_numpy()
+    root = np.sqrt(mu)[:, None]
+    x = x - d @ np.linalg.lstsq(d * root, x * root, rcond=1e-10)[0]
+    inverse, groups = np.linalg.inv(x.T @ (x * root**2)), frame.groupby(pair).indices.values()
+
+    total = np.zeros(2)
+    for node, k in np.ndindex(9, 2):
+        own = np.hstack([each[:, 4 * node : 4 * node + 4] for each in by_node])
+        information, first, bend, scores = np.zeros((4, 8, 8))
+        for rows in groups:
+            m, hessian = (
+                own[rows],
+                np.diag(mu[rows]) - np.outer(mu[rows], mu[rows]) / mu[rows].sum(),
+            )
+            information += m.T @ hessian @ m
+            first += np.outer(m.T @ hessian @ x[rows, k], m.T @ e[rows])
+            bend += m.T @ (third_derivative(mu[rows]) @ x[rows, k]) @ m
+            scores += np.outer(m.T @ e[rows], m.T @ e[rows])
+        plus = np.linalg.pinv(information, 1e-11, hermitian=True)
+        total[k] += np.trace(bend @ plus @ scores @ plus) / 2 - np.trace(plus @ first)
+    close(plain.params - res.params, inverse @ total * 9 / 8, 1e-6)
+
+    basis, meat, used = span(np.c_[x, d] * root), 0, 0
+    for rows in (rows for rows in groups if len(rows) > 1):
+        left = np.linalg.pinv(np.eye(len(rows)) - basis[rows] @ basis[rows].T, 1e-9, hermitian=True)
+        adjusted = root[rows, 0] * (left @ (e / root[:, 0])[rows])
+        meat, used = meat + np.outer(adjusted @ x[rows], e[rows] @ x[rows]), used + 1
+    close(res.cov_params(), used / (used - 1) * inverse @ (meat + meat.T) / 2 @ inverse, 1e-6)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dyadic_econ._design.design import Design
-from dyadic_econ._design.panel import gravity_panel
+from dyadic_econ._design.panel import Panel, gravity_panel
 from dyadic_econ._estimate.notes import Note
 from dyadic_econ._index.corrections import analytic, jackknife
 from dyadic_econ._index.corrections.lags import Lags, earlier_scores
@@ -141,7 +141,8 @@ def apply(
     """Correct the parameters, and solve for the effects again."""
     family, local, sets = fit.problem.family, fit.local, fit.problem.layout.sets
     contest = any(each.kind == "versus" for each in sets)
-    three_way = isinstance(family, Poisson) and len(sets) > 2
+    panel = gravity_panel(design) if name and isinstance(family, Poisson) and sets[2:] else Panel()
+    three_way = panel.pair is not None
     unbiased = isinstance(family, Gaussian) or (
         isinstance(family, Poisson) and not (contest or three_way)
     )
@@ -177,8 +178,7 @@ def apply(
     else:
         if three_way:
             assert design.ends is not None
-            slots = gravity_panel(design)[:2]
-            params = corrected_three_way(local, design.ends.take(fit.rows), slots)
+            params = corrected_three_way(local, design.ends.take(fit.rows), panel)
         elif name == "analytic":
             params = analytic.corrected_params(fit.joint, lagged)
             if contest and family.name == "ppml" and analytic.has_model_variance(fit.problem):
