@@ -32,6 +32,12 @@ def pages():
     return [page for page in every if "```python" in page.read_text("utf-8")]
 
 
+def fetched(page):
+    """The data sets that a page's examples would download."""
+    code = "".join(block[2] for block in BLOCK.finditer(page.read_text("utf-8")))
+    return set(re.findall(r"fetch_(\w+)\(", code))
+
+
 def local_cluster(**slurm_options):
     return LocalCluster(
         n_workers=0,

@@ -1,18 +1,32 @@
 """Every example in the README and the manual runs, and prints what its page shows."""
 
+import os
 import re
 import runpy
+import shutil
 from decimal import Decimal
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from dyadic_econ.datasets import _sources
+
 from support import close
 
 ROOT = Path(__file__).parents[1]
 examples = SimpleNamespace(**runpy.run_path(str(ROOT / "docs/run_examples.py")))
 NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?)")
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    """A cache with whatever fetched files are at hand, so that no page downloads any."""
+    folder, data = tmp_path_factory.mktemp("cache"), os.environ.get("DYADIC_ECON_DATA")
+    if data and Path(data, "upstream").exists():
+        shutil.copytree(Path(data, "upstream"), folder, dirs_exist_ok=True)
+        folder.chmod(0o700)
+    return folder
 
 
 def same_line(shown, printed):
@@ -31,7 +45,12 @@ def test_only_the_last_digit_may_differ():
 
 
 @pytest.mark.parametrize("page", examples.pages(), ids=lambda page: page.name)
-def test_a_page_shows_what_its_examples_print(page, tmp_path, monkeypatch):
+def test_a_page_shows_what_its_examples_print(page, tmp_path, monkeypatch, cache):
+    for name in examples.fetched(page):
+        file = getattr(_sources, name.upper()).name
+        if not (cache / file).exists():
+            pytest.skip(f"upstream/{file} is not in DYADIC_ECON_DATA; see docs/data.md")
+    monkeypatch.setenv("DYADIC_ECON_CACHE", str(cache))
     monkeypatch.chdir(tmp_path)
     shown, printed = page.read_text("utf-8").splitlines(), examples.rewritten(page).splitlines()
     for old, new in zip(shown, printed, strict=True):

@@ -37,8 +37,12 @@ from dyadic_econ.errors import BoundaryWarning, EstimationError
 
 BOUNDARY = (
     "The maximum lies on the boundary of the stable region. The standard errors and tests do not "
-    "hold there, and the multiplier may be unbounded. See plot_profile(), and try other weights "
-    "or fewer lags."
+    "hold there, and the multiplier may be unbounded."
+)
+REMEDIES = "See plot_profile(), and try other weights or fewer lags."
+DOMESTIC = (
+    "With trade, that is usual when the data have no domestic flows: add them, with a dummy for "
+    "international rows."
 )
 
 
@@ -129,7 +133,8 @@ class NetworkEstimate(IndexEstimate):
 
     def warn_of_boundary(self) -> None:
         if self.on_boundary:
-            warn(BoundaryWarning, BOUNDARY)
+            text = "These numbers rest on the lambdas, and so mean nothing."
+            warn(BoundaryWarning, f"{BOUNDARY} {text} The summary says what to try.")
 
     @remembered("predictor")
     def predictor(self) -> NetworkPredictor:

@@ -20,7 +20,7 @@ from dyadic_econ._estimate.notes import Note, base_notes, omission_notes
 from dyadic_econ._index.corrections.choice import Correction
 from dyadic_econ._index.estimator import IndexEstimator
 from dyadic_econ._network.connectivity import Connectivity
-from dyadic_econ._network.estimate import BOUNDARY, NetworkEstimate, NetworkRows
+from dyadic_econ._network.estimate import BOUNDARY, DOMESTIC, REMEDIES, NetworkEstimate, NetworkRows
 from dyadic_econ._network.grid import Network
 from dyadic_econ._network.multiplier import LAGS, Multiplier
 from dyadic_econ._network.omissions import spilling
@@ -123,7 +123,7 @@ class NetworkEstimator(IndexEstimator):
         notes = [
             *omission_notes(omitted),
             *base_notes(design, omitted, fit.status != KEPT),
-            *[Note(BOUNDARY, BoundaryWarning)] * on_boundary,
+            *[_boundary_note(design)] * on_boundary,
             *_lost_notes(lost, len(start.x)),
             *([_spilling_note(spilled, network)] if spilled else []),
             *_fill_notes(network),
@@ -175,3 +175,9 @@ def _spilling_note(names: Sequence[str], network: Network) -> Note:
     if network.rule == "zero" and len(network.cells) < network.w.size:
         text += " If the zeros in absent cells are not its true values, use fill='neutral'."
     return Note(text, OmittedRegressorWarning)
+
+
+def _boundary_note(design: Design) -> Note:
+    domestic = design.ends is not None and (design.ends.first == design.ends.second).any()
+    advice = REMEDIES if domestic else f"{DOMESTIC} {REMEDIES}"
+    return Note(f"{BOUNDARY} {advice}", BoundaryWarning)

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 import dyadic_econ as de
+from dyadic_econ import errors
 
 from support import HMR_TWO_WAY, TWO_WAY, close, dummies, gradient, graph, reference
 
@@ -280,3 +281,19 @@ def test_trade_is_on_the_boundary():
         res = de.network_ppml(f"volume ~ {HMR_TWO_WAY}", trade, connectivity=connectivity).fit()
     assert res.on_boundary and res.converged
     assert "boundary" in str(res.summary())
+
+
+def test_domestic_flows_bring_the_peak_inside():
+    panel = reference("wto_agtpa_panel.csv.gz").eval("intl = 1 * (exporter != importer)")
+    before = panel.query("1993 <= year <= 1996 and intl == 1")
+    means = before.groupby(["exporter", "importer"], as_index=False)["trade"].mean()
+    weights = de.Connectivity.from_pairs(means, "exporter", "importer", "trade")
+    formula = "trade ~ log(dist) + cntg + lang + clny + rta + sender(exporter) + receiver(importer)"
+    flows = panel.query("year == 1997")
+    res = de.network_ppml(f"{formula} + intl", flows, connectivity=weights).fit()
+    assert not res.on_boundary
+    close(res.params.iloc[[0, 1, 2, 3, -1]], [0.5893, 0.5796, -0.4365, -0.2854, -3.6816], 0, 6e-5)
+    with pytest.warns(errors.BoundaryWarning, match="no domestic flows: add them"):
+        edge = de.network_ppml(formula, flows.query("intl == 1"), connectivity=weights).fit()
+    with pytest.warns(errors.BoundaryWarning, match="mean nothing"):
+        edge.impacts()
