@@ -23,6 +23,7 @@ from dyadic_econ._api import (
     pairwise_ols,
     ppml,
     probit,
+    staggered,
     tobit,
 )
 from dyadic_econ._data.add_nodes import add_nodes
@@ -49,6 +50,7 @@ from dyadic_econ._report.coefplot import coefplot
 from dyadic_econ._report.tables import summary_col
 from dyadic_econ._saving import saving as _saving_entry
 from dyadic_econ._saving.saving import load
+from dyadic_econ._staggered.model import Staggered
 from dyadic_econ._tools.many_fits import fit_each
 from dyadic_econ.errors import DyadicError, DyadicWarning
 
@@ -77,6 +79,7 @@ __all__ = [
     "PairwiseGMM",
     "PairwiseLogit",
     "PairwiseOLS",
+    "Staggered",
     "add_nodes",
     "coefplot",
     "complete_pairs",
@@ -99,6 +102,7 @@ __all__ = [
     "ppml",
     "probit",
     "simulate",
+    "staggered",
     "summary_col",
     "to_pairs",
     "tobit",

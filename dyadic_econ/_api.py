@@ -26,6 +26,7 @@ from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.model import NetworkPPML
 from dyadic_econ._pairwise.gmm_model import PairwiseGMM
 from dyadic_econ._pairwise.model import PairwiseLogit, PairwiseOLS
+from dyadic_econ._staggered.model import Staggered
 
 Model = TypeVar("Model", bound=DyadicModel[Any])
 ByRow = str | ArrayLike  # a column's name, or a value for each row
@@ -602,3 +603,67 @@ def network_ppml(
     ['lambda_sender', 'log(distance)']
     """
     return _make(NetworkPPML, locals(), caller_namespace(eval_env))
+
+
+def staggered(
+    formula: str,
+    data: Any,
+    subset: Any = None,
+    *,
+    treatment: str,
+    time: str,
+    unit: str | Sequence[str] | None = None,
+    control: str = "not yet",
+    family: str = "poisson",
+    weights: ByRow | None = None,
+    var_weights: ByRow | None = None,
+    freq_weights: ByRow | None = None,
+    sampling_weights: ByRow | None = None,
+    offset: ByRow | None = None,
+    missing: str = "drop",
+    bipartite: bool = False,
+    eval_env: int | Mapping[str, Any] = 0,
+    **kwargs: Any,
+) -> Staggered:
+    """Make a model of a treatment that starts in different periods, as trade agreements do.
+
+    A unit's *cohort* is its first treated period. Each cohort gets a coefficient for each period,
+    and the results' ``att`` averages them. Units that are treated from their first period are
+    dropped.
+
+    Parameters
+    ----------
+    formula : str
+        The outcome, effects for the units and the periods, and any other regressors, but not the
+        treatment.
+    treatment : str
+        A column of zeros and ones, which never switches off.
+    time : str
+        The column of periods. Event time is in its units, or in periods if it holds no numbers.
+    unit : str or list of str, optional
+        The columns that name a unit. By default, the formula's two ends.
+    control : {"not yet", "never"}
+        The control group: all rows that are not yet treated, or only the units that never are. The
+        second also estimates the periods before the start, and so allows ``pretrend_test``.
+    family : {"poisson", "gaussian", "logit"}
+        Whether to fit as `ppml`, `ols` or `logit` does.
+    data, subset, missing, bipartite, eval_env
+        As in `ols`, which also describes the effect terms.
+    weights, var_weights, freq_weights, sampling_weights, offset : str or array, optional
+        As in `ols`. Only frequencies and sampling weights count in the averages.
+
+    Returns
+    -------
+    Staggered
+        Call its ``fit`` method.
+
+    Examples
+    --------
+    >>> import dyadic_econ as de
+    >>> panel = de.simulate.trade_world(nodes=20, years=4).draw(seed=0)
+    >>> effects = "sender(exporter):year + receiver(importer):year + absorb(exporter, importer)"
+    >>> res = de.staggered(f"trade ~ {effects}", panel, treatment="rta", time="year").fit("pair")
+    >>> bool(res.att()["estimate"].item() > 0)
+    True
+    """
+    return _make(Staggered, locals(), caller_namespace(eval_env))

@@ -11,7 +11,8 @@ import dyadic_econ as de
 # From the bottom up. A folder may import only from those before it.
 LAYERS = ["_kernels", "_util", "_effects", "_solver", "_legacy", "_saving", "_data", "_design"]
 LAYERS += ["_formula", "_estimate", "_inference", "_report", "_index", "_tools", "_gravity"]
-LAYERS += ["_base", "_glm", "_iv", "_pairwise", "_network", "_distribution", "simulate"]
+LAYERS += ["_base", "_glm", "_iv", "_pairwise", "_network", "_distribution"]
+LAYERS += ["_staggered", "simulate"]
 ARITHMETIC = ["_util/*", "_kernels/*", "_effects/*", "_solver/*"]
 ARITHMETIC += [
     f"_inference/{name}" for name in ("applied", "dependence", "hac", "leverage", "joint")

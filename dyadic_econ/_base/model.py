@@ -162,7 +162,8 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
     @classmethod
     def _options(cls, missing: str, bipartite: bool, kwargs: dict[str, Any]) -> build.Options:
         own = list(inspect.signature(cls._prepare).parameters)[2:]
-        check_keywords(cls.__name__, kwargs, ["missing", "bipartite", *cls._row_options, *own])
+        valid = dict.fromkeys(["missing", "bipartite", *cls._row_options, *own])
+        check_keywords(cls.__name__, kwargs, list(valid))
         given = {name: kwargs.pop(name, None) for name in cls._row_options}
         by_row = {name: value for name, value in given.items() if value is not None}
         return build.Options(

@@ -475,6 +475,10 @@ class BaseResults(LikelihoodModelResults):
         }
         return left, right
 
+    def _summarised(self) -> Any:
+        """The results whose coefficients a summary lists."""
+        return self
+
     def _note_texts(self) -> list[str]:
         return [note.text for note in self._inference.all_notes()]
 
@@ -513,7 +517,7 @@ class BaseResults(LikelihoodModelResults):
         title = title or f"{self._estimate.estimator.title} Results"
         out.add_table_2cols(self, title, *columns, yname=yname, xname=xname)
         if len(self.params):
-            out.add_table_params(self, yname=yname, xname=xname, alpha=alpha, use_t=self.use_t)
+            out.add_table_params(self._summarised(), yname, xname, alpha, self.use_t)
         return out
 
     def summary2(
@@ -529,6 +533,6 @@ class BaseResults(LikelihoodModelResults):
         left["Dep. Variable"] = yname or left["Dep. Variable"]
         table = pd.DataFrame()
         if len(self.params):
-            table = summary_params(self, xname=xname, alpha=alpha, use_t=self.use_t)
+            table = summary_params(self._summarised(), xname=xname, alpha=alpha, use_t=self.use_t)
         title = title or f"{self._estimate.estimator.title} Results"
         return frame_summary(title, {**left, **right}, table, self._note_texts(), float_format)

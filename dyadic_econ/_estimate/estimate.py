@@ -186,6 +186,11 @@ class Estimate:
         """For each set of coefficients, its rows of the design and the regressors it omits."""
         return [(self.data.kept, set(self.omitted))]
 
+    @property
+    def combinations(self) -> dict[str, Floats]:
+        """Any sums of the parameters that have names of their own, with their weights."""
+        return {}
+
     # What a table shows.
 
     @property

@@ -16,7 +16,7 @@ from dyadic_econ._inference.sandwich import CheckedMatrix, Covariance, blank
 from dyadic_econ._inference.unseen import Unseen, lone_levels, warn_of_losses
 from dyadic_econ._kernels import runtime, sums
 from dyadic_econ._solver.scores import Scores
-from dyadic_econ._util.typing import Floats, Mask
+from dyadic_econ._util.typing import Floats, Ints, Mask
 
 # A function has no error if more than this share of its variance comes from slopes that have none.
 UNKNOWN_SHARE = 0.01
@@ -54,7 +54,7 @@ class Applied:
         """Whether adjusted scores are multiplied by the plain ones, and not by themselves."""
         return self.covariance.type.one_sided and not self.covariance.small_sample
 
-    def _estimate(self, columns: Mask | slice = slice(None)) -> CheckedMatrix:
+    def _estimate(self, columns: Ints | slice = slice(None)) -> CheckedMatrix:
         partner = self.plain[:, columns] if self._is_one_sided else None
         return self.covariance.estimate(self.influence[:, columns], partner)
 
@@ -89,15 +89,27 @@ class Applied:
     def unseen(self) -> Unseen:
         return Unseen(self.scores, self._for_effects, self.covariance.rows)
 
-    def estimate(self) -> CheckedMatrix:
-        """The slopes' covariance. Those that are alone are NaN, but do not count as invalid."""
-        known = ~self.alone
+    def estimate(self, part: slice = slice(None)) -> CheckedMatrix:
+        """The covariance of some slopes. Those that are alone are NaN, but are not invalid."""
+        known = ~self.alone[part]
         if known.all():
-            return self._estimate()
-        found = self._estimate(known)
+            return self._estimate(part)
+        found = self._estimate(np.arange(len(self.alone))[part][known])
         matrix, invalid = np.full((len(known),) * 2, np.nan), np.zeros(len(known), dtype=bool)
         matrix[np.ix_(known, known)], invalid[known] = found.matrix, found.invalid
         return CheckedMatrix(matrix, invalid, found.repaired)
+
+    def mixed(self, mix: Floats) -> "Applied":
+        """The same for the combinations mix @ slopes."""
+        scores, adjusted, alone = self.scores.mixed(mix), self.adjusted, self.alone
+        if adjusted:
+            unknown = self._variance(self.scores.slopes_per_score[:, alone] @ mix[:, alone].T)
+            lost = unknown > UNKNOWN_SHARE * self._variance(scores.slopes_per_score)
+            adjusted = Adjusted(adjusted.s, lost)
+        plain = scores.slopes_per_score * scores.score[:, None]
+        return Applied(
+            self.covariance, scores, plain + (0.0 if scores.own is None else scores.own), adjusted
+        )
 
     def effective_clusters(self, mix: Floats | None = None) -> Floats:
         """Carter, Schnepel and Steigerwald's count, for each slope or each of mix @ slopes."""

@@ -5,6 +5,7 @@ ask the Inference for the uncertainty of whatever they compute, and never look a
 name.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Any, Generic, NamedTuple, Self, TypeVar
@@ -110,6 +111,29 @@ class Inference(Generic[E]):
         errors = np.sqrt(self.covariance_of(gradient).diagonal())
         return Interval(errors, df if self.use_t else df + np.inf)
 
+    def of_each(
+        self, gradients: Sequence[Floats], applied: Applied | None
+    ) -> list[tuple[Floats, Floats | None]]:
+        """The covariance and the effective clusters of each of several sets of linear functions.
+
+        Unlike of, this applies a robust covariance to the functions' own influence.
+        """
+        if applied is None:
+            return [(self.covariance_of(gradient), None) for gradient in gradients]
+        whole = applied.mixed(self.in_free_slopes(np.vstack(gradients).T)[0].T)
+        counts, ends = whole.effective_clusters(), np.cumsum([0, *map(len, gradients)])
+        known = 1.0 if self.estimate.df_resid > 0 else np.nan
+        parts = map(slice, ends[:-1], ends[1:])
+        return [(known * whole.estimate(part).matrix, counts[part]) for part in parts]
+
+    def event_study(self, alpha: float) -> Any:
+        """The frame that coefplot draws in place of the coefficients, if the model has one."""
+        return None
+
+    def headline(self) -> "Inference[Any]":
+        """What a short display shows: all the parameters, unless the model sums some up."""
+        return self
+
     def covariance_of(self, gradient: Floats) -> Floats:
         """NaN for a function that draws on a parameter without an error, or has no variance."""
         variances = self.matrix.diagonal()
@@ -188,6 +212,13 @@ def infer(estimate: Estimate, request: Request, use_t: bool | None) -> Inference
 
 def usual_inference(estimate: Estimate, request: Request, use_t: bool | None) -> Inference[Any]:
     """The covariance of one vector of parameters: the inverse information, or a sandwich."""
+    return inference_and_scores(estimate, request, use_t)[0]
+
+
+def inference_and_scores(
+    estimate: Estimate, request: Request, use_t: bool | None
+) -> tuple[Inference[Any], Applied | None]:
+    """The same, with a robust covariance's scores, for a caller who has more to ask of them."""
     free = estimate.data.influence.shape[1] - len(estimate.extra_names)
     covariance = bind(request, estimate.design, estimate.data.kept, free, estimate.df_resid)
     notes = covariance_notes(covariance, [] if request.type.robust else _model_doubts(estimate))
@@ -195,7 +226,7 @@ def usual_inference(estimate: Estimate, request: Request, use_t: bool | None) ->
         notes += estimate.doubts_about_information(request.type.robust)
     mix = estimate.free_slopes[1] if estimate.free_slopes else None
 
-    adjusted, counts = None, None
+    applied, adjusted, counts = None, None, None
     if request.type.robust:
         applied = _apply(estimate, covariance).with_leverage()
         checked, adjusted, alone = applied.estimate(), applied.adjusted, applied.alone
@@ -232,7 +263,7 @@ def usual_inference(estimate: Estimate, request: Request, use_t: bool | None) ->
         adjusted=adjusted,
     )
     announce(notes)
-    return inference
+    return inference, applied
 
 
 def with_covariance(

@@ -75,12 +75,15 @@ class Covariance:
     ) -> CheckedMatrix:
         """Apply the covariance to the influence, add more, and repair an indefinite sum."""
         matrix = np.nan_to_num(self.raw(psi, False, partner))  # a factor may be NaN
-        plain = matrix if isinstance(self.dependence, Independent) else self.rows.cross(psi)
+        repairs = self.psd and not self.floored
+        plain = matrix
+        if not isinstance(self.dependence, Independent):
+            plain = self.rows.cross(psi) if repairs else np.diag(self.rows.cross(psi, True))
         if self.floored:
             matrix = floor(self.dependence, psi, matrix)
         matrix = matrix + more
         invalid = ~(matrix.diagonal() > NEGLIGIBLE * plain.diagonal())
-        matrix, repaired = clip(matrix, plain) if self.psd and not self.floored else (matrix, False)
+        matrix, repaired = clip(matrix, plain) if repairs else (matrix, False)
         return CheckedMatrix(blank((matrix + matrix.T) / 2, invalid), invalid, repaired)
 
     def joint(self, own: Floats, through: Floats) -> Floats:

@@ -28,7 +28,10 @@ SPREAD = 0.5  # the share of the space between two terms that one term's fits ta
 SPARSEST = (
     4  # steps of the axis to a level; beyond that, a code such as -1000 would squash the rest
 )
+WIDEST_BAND = 2  # times the widest interval; a wider band runs off the plot, and does not squash it
 NUMBERS = ["estimate", "lower", "upper"]
+BAND = ["band_lower", "band_upper"]
+EVENT_TIME = "Event time"
 COLUMNS = [*NUMBERS, "reference", "category", "level"]
 
 
@@ -44,7 +47,9 @@ def coefplot(
 ) -> Any:
     """Draw coefficients with their confidence intervals.
 
-    The reference of an ``i()`` term is drawn too, as a hollow point at zero.
+    The reference of an ``i()`` term is drawn too, as a hollow point at zero. After `staggered`
+    this draws the event study, unless ``terms`` asks for coefficients. Its pale bars are a band
+    that covers all the event times at once.
 
     Parameters
     ----------
@@ -81,12 +86,14 @@ def coefplot(
     if not results:
         raise OptionError("There are no coefficients to draw.")
     legend = [key_text(key) for key in keys]
-    tables = [_table(each, alpha) for each in results]
+    tables = [_table(each, alpha, terms is None) for each in results]
     renamed = shared_names(results)
     labels = shared_labels(labels or {}, renamed)
     tables = [table.rename(index=names) for table, names in zip(tables, renamed, strict=True)]
     every = pd.concat(tables)
     every = every[~every.index.duplicated()]
+    if (every["category"] == EVENT_TIME).all():
+        every = every.sort_values("level")
     slopes = [name for name in every.index if name not in ("Intercept", "const")]
     shown = every.loc[select(slopes, terms, drop, results, renamed)]
     if shown.empty:
@@ -110,7 +117,8 @@ def coefplot(
         labels.get(name, level_text(level)) if study else relabel(name, labels, factors.get(name))
         for name, level in shown["level"].items()
     ]
-    _label(ax, places, [literal(tick) for tick in ticks], _axis_text(results, alpha), horizontal)
+    text = _axis_text(results, alpha) + " and joint band" * (BAND[0] in every)
+    _label(ax, places, [literal(tick) for tick in ticks], text, horizontal)
     for null in {int(_kind(each) == ODDS_RATIO) for each in results}:
         (ax.axvline if horizontal else ax.axhline)(null, color="0.7", lw=0.8, zorder=0)
     if study:
@@ -121,8 +129,12 @@ def coefplot(
     return ax.figure
 
 
-def _table(results: Any, alpha: float) -> pd.DataFrame:
+def _table(results: Any, alpha: float, by_default: bool) -> pd.DataFrame:
     """A row for each coefficient, and for each other level of an i(), with where it belongs."""
+    inference = None if is_frame(results) else inference_of(results)
+    if by_default and inference and (study := inference.event_study(alpha)) is not None:
+        study = study.assign(category=EVENT_TIME, level=study.index.tolist())
+        return study.set_axis([f"event::{level_text(level)}" for level in study["level"]])
     if is_frame(results):
         values = results[NUMBERS].to_numpy()
     elif np.ndim(results.params) == 1:
@@ -180,6 +192,12 @@ def _draw(
     colour = ax.errorbar(*points, **{"xerr" if horizontal else "yerr": reach}, **style)[
         0
     ].get_color()
+    if BAND[0] in table:
+        edges, across = table[BAND].to_numpy(float).T, ax.hlines if horizontal else ax.vlines
+        seen = ax.dataLim.frozen()
+        across(place, *edges, color=colour, lw=7, alpha=0.2, zorder=1)
+        if np.nanmax(np.ptp(edges, axis=0)) > WIDEST_BAND * np.nanmax(upper - lower):
+            ax.dataLim.set(seen)
     if apart.any():
         draw_lines = ax.hlines if horizontal else ax.vlines
         draw_lines(place[apart], lower[apart], upper[apart], color=colour, lw=1.2)

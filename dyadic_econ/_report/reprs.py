@@ -57,7 +57,7 @@ def of_results(kind: str, inference: Inference[Any]) -> Shown:
     facts = [count(estimate.nobs, "row"), f"{inference.label} errors"]
     facts += [f"{estimate.correction} correction"] if estimate.correction else []
     title = f"<{kind} of {estimate.schema.outcome}: {', '.join(facts)}; see summary()>"
-    table = coefficients(inference, 0.05)
+    table = coefficients(inference.headline(), 0.05)
     table = table.drop(columns="df") if np.isinf(table["df"]).all() else table
     warned = [note.text for note in inference.all_notes() if note.category]
     return Shown(title, table.rename_axis(None) if table.index.nlevels == 1 else table, warned)

@@ -84,7 +84,7 @@ def dummy_row(columns: Sequence[Column], variable: str, present: str, absent: st
     cells = []
     for source in (each.source for each in columns):
         terms = effect_terms(source)
-        plain = [term for term in terms or () if not (term.slope or term.by and term.columns[1:])]
+        plain = [term for term in terms or () if not (term.slope or (term.by and term.columns[1:]))]
         absorbed = any(variable in term.columns for term in plain)
         dummies = any(f"C({variable})" in name for name in coefficient_names(source))
         # Results from bare arrays have no names by which to tell dummies.

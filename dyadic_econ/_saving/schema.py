@@ -127,6 +127,9 @@ SCHEMA: dict[str, Record] = {
     "numbers": Record("named redundant"),
     "recipe": Record("formula scope variables outside memories terms bases"),
     "scope": Record("objects"),
+    "staggered recipe": Record("formula scope variables outside memories terms bases cells"),
+    "cells": Record("cohorts control cohort period reference"),
+    "cohorts": Record("treatment time periods clock units start"),
     "structure": Record("effects ends directed slopes"),
     "tenth power": Record(),
     "term": Record("name factors scale"),
@@ -213,6 +216,7 @@ SCHEMA: dict[str, Record] = {
     "pairwise ols estimator": Record(ESTIMATOR),
     "path estimator": Record(f"{ESTIMATOR} link thresholds quantiles method n_jobs"),
     "ppml estimator": Record(INDEX_ESTIMATOR),
+    "staggered estimator": Record(f"{INDEX_ESTIMATOR} cells"),
     "tobit estimator": Record(INDEX_ESTIMATOR),
     # Estimates, and what they hold for each row
     "first stage": Record("design fit"),
@@ -226,10 +230,13 @@ SCHEMA: dict[str, Record] = {
     "pairwise rows": Record(f"{ROWS} fit"),
     "path estimate": Record(f"{ESTIMATE} grid"),
     "path rows": Record(f"{ROWS} levels"),
+    "staggered estimate": Record(f"{INDEX_ESTIMATE} cells cell_sizes"),
     # Inferences
     "inference": Record(INFERENCE),
     "iv inference": Record(f"{INFERENCE} first_stage"),
     "path inference": Record(f"{INFERENCE} adjusted_scores adjusted_influence"),
+    "staggered inference": Record(f"{INFERENCE} errors"),
+    "errors of averages": Record("matrix counts"),
     # Models. Their attributes are those that the user set.
     "model data": Record("given design kept fit generated"),
     "distribution model": MODEL,
@@ -244,6 +251,7 @@ SCHEMA: dict[str, Record] = {
     "pairwise ols model": MODEL,
     "ppml model": MODEL,
     "probit model": MODEL,
+    "staggered model": MODEL,
     "tobit model": MODEL,
     # Results
     "labelled paths": Record("results"),
@@ -255,5 +263,6 @@ SCHEMA: dict[str, Record] = {
     "ols results": RESULTS,
     "pairwise results": RESULTS,
     "ppml results": RESULTS,
+    "staggered results": RESULTS,
     "tobit results": RESULTS,
 }

@@ -120,7 +120,8 @@ def _read_hypotheses(estimate: IndexEstimate, terms: Any, value: float) -> list[
     slopes = estimate.names[: len(estimate.names) - len(estimate.extra_names)]
     if terms is None and not slopes:
         raise EstimationError("The model has no coefficients to test.")
-    texts = slopes if terms is None else [terms] if isinstance(terms, str) else terms
+    named = estimate.combinations
+    texts = [*(named or slopes)] if terms is None else [terms] if isinstance(terms, str) else terms
     texts = list(texts) if isinstance(texts, list | tuple | pd.Index | np.ndarray) else []
     if not texts or not all(isinstance(text, str) for text in texts):
         raise OptionError(
@@ -130,6 +131,8 @@ def _read_hypotheses(estimate: IndexEstimate, terms: Any, value: float) -> list[
     for text in dict.fromkeys(texts):
         if text in estimate.names:
             rows, constants = np.eye(len(estimate.names))[[estimate.names.index(text)]], np.zeros(1)
+        elif text in named:
+            rows, constants = named[text][None], np.zeros(1)
         else:
             rows, constants = read_restrictions(estimate, text)
         if len(rows) > 1:

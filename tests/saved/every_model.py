@@ -231,6 +231,14 @@ def panels(panel):
     yield "weidner-zylkin", res, RESULTS
     equilibrium = res.equilibrium(panel.assign(x=0), 4)
     yield "equilibrium", equilibrium, ["it.nodes", "it.flows", "it.conf_int(reps=5, seed=0).shape"]
+    if hasattr(de, "staggered"):
+        treated = panel.eval("on = (a > b) & (t >= 1 + a % 2)")
+        options = {"treatment": "on", "time": "t", "control": "never"}
+        res = de.staggered(f"flow ~ x + z + {THREE_WAY}", treated, **options).fit("pair")
+        questions = ["it.att()", "it.att('event')", "it.summary()", "it.params", "it.bse"]
+        questions += ["it.predict(new.assign(on=0))", "it.get_robustcov_results('HC1').att()"]
+        yield "staggered", res, questions
+        yield "staggered without data", without_data(res), questions
     res = model.fit()
     yield "park test", res.park_test(), ["it.power", "it.summary()"]
     yield "reset test", res.reset_test(), ["it.pvalue", "it.summary()"]
