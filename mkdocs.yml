@@ -14,6 +14,7 @@ nav:
       - choosing.md
   - Tutorials:
       - Gravity: tutorials/gravity.md
+      - Trade agreements: tutorials/agreements.md
       - Trade policy and welfare: tutorials/welfare.md
       - Other models for flows: tutorials/families.md
       - Links: tutorials/links.md
@@ -38,6 +39,7 @@ nav:
   - Methods:
       - methods/effects.md
       - methods/bias.md
+      - methods/staggered.md
       - methods/pairwise.md
       - methods/distribution.md
       - methods/network.md
