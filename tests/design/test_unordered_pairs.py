@@ -54,8 +54,9 @@ def test_swapping_ends_changes_nothing(model):
 
 
 def test_an_effect_saved_without_its_unordered_columns_keeps_their_order():
-    structure = parse("level ~ x + node(a, b) + absorb(a, b)", []).structure
-    (_, effect), _ = code_effects(structure, {end: code(PANEL[end]) for end in "ab"}, len(PANEL))
+    structure = parse("level ~ x + node(a, b) + absorb(a, b)", [], {}).structure
+    ids = {end: code(PANEL[end]) for end in "ab"}
+    (_, effect), _ = code_effects(structure, structure.effects, ids, len(PANEL), False)
     older = from_state(Effect, {"term": effect.term, "labels": effect.labels})
     ids = {"a": code(pd.Series([0, 1])), "b": code(pd.Series([1, 0]))}
     assert recode_effects([older], ids, 2)[1].tolist() == [True, False]

@@ -64,14 +64,17 @@ def test_a_regression_on_nodes_has_the_same_limits():
 
 
 def test_large_formulas_within_the_limits_are_read():
-    assert len(parse("y ~ " + "+".join(f"v{k}" for k in range(1200)) + "-1", []).regressors) == 1200
-    assert len(parse(f"y ~ {SUM}**2", []).regressors) == 1 + 40 + 40 * 39 // 2
-    assert len(parse("y ~ (a + b + c)**500", []).regressors) == 8
+    assert (
+        len(parse("y ~ " + "+".join(f"v{k}" for k in range(1200)) + "-1", [], {}).regressors)
+        == 1200
+    )
+    assert len(parse(f"y ~ {SUM}**2", [], {}).regressors) == 1 + 40 + 40 * 39 // 2
+    assert len(parse("y ~ (a + b + c)**500", [], {}).regressors) == 8
     assert len(de.ols("y ~ I(" + "x0 + " * 100 + "x1)", FRAME).fit().params) == 2
 
 
 @pytest.mark.parametrize("power", range(1, 8))
 def test_a_power_has_formulaics_terms_in_their_order(power):
     formula = f"y ~ (d + b:a + c + a)**{power}"
-    names = [term.name for term in parse(formula, []).regressors]
+    names = [term.name for term in parse(formula, [], {}).regressors]
     assert names[1:] == [str(term) for term in Formula(formula).rhs][1:]

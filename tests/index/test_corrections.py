@@ -170,7 +170,7 @@ def test_refusals_name_what_is_valid():
         (lambda: links.fit(bias_correction="split"), "jackknife"),
         (lambda: de.logit("link ~ x | a + b", frame).fit(bias_correction="jackknife"), "analytic"),
         (
-            lambda: de.ppml(f"flow ~ x + {TWO_WAY} | group", frame).fit(bias_correction="analytic"),
+            lambda: de.ppml(f"flow ~ x + {TWO_WAY} | trips", frame).fit(bias_correction="analytic"),
             "does not cover these effects",
         ),
     ]:
