@@ -32,11 +32,11 @@ def cohorts(nodes, seed):
     return [truth, *(table["estimate"].item() - truth for table in tables[:2]), *covers]
 
 
-def symmetric(nodes, years, domestic, seed):
+def symmetric(nodes, years, domestic, power, seed):
     """The plain and the corrected slope, whose true value is one, and whether an interval covers.
 
-    As in Weidner and Zylkin's third design, the noise is lognormal with one variance, and the
-    regressor persists and depends on the effects. Here the noise persists within a pair as well.
+    As in Weidner and Zylkin's designs, the regressor persists and depends on the effects, and the
+    noise is lognormal and persists. The flows' variance is this power of their mean.
     """
     rng = np.random.default_rng(seed)
     t, i, j = np.indices((years, nodes, nodes)).reshape(3, -1)
@@ -47,7 +47,8 @@ def symmetric(nodes, years, domestic, seed):
     for year in range(1, years):
         x[year] += x[year - 1] / 2
         noise[year] = 0.3 * noise[year - 1] + np.sqrt(1 - 0.3**2) * noise[year]
-    flows = np.exp(x + effects + np.sqrt(np.log(2)) * noise - np.log(2) / 2).ravel()
+    spread = np.sqrt(np.log1p(np.exp((power - 2) * (x + effects))))
+    flows = np.exp(x + effects + spread * noise - spread**2 / 2).ravel()
     panel = {"exporter": i, "importer": j, "year": t, "x": x.ravel(), "trade": flows}
     formula = f"trade ~ x + {BY_YEAR} + pair(exporter, importer)"
     model = de.ppml(formula, panel, subset=domestic | (i != j))
@@ -71,8 +72,9 @@ if __name__ == "__main__":
     for nodes in (30, 50):
         means, errors = replicate(cohorts, reps, nodes)
         print(f"| {nodes} |", *(f"{mean:.3f} |" for mean in means), f"error {errors[2]:.3f}")
-    print("| Countries | Years | Domestic | Bias, % | Corrected | Removed | Covers |")
-    for options in [(20, 5, False), (50, 2, False), (50, 5, False), (50, 5, True)]:
+    print("| Countries | Years | Domestic | Power | Bias, % | Corrected | Removed | Covers |")
+    sizes = [(20, 5, False), (20, 5, True), (50, 2, False), (50, 5, False)]
+    for options in [(*size, power) for power in (0, 1) for size in sizes] + [(50, 5, False, 2)]:
         (plain, corrected, covers), errors = replicate(symmetric, 2 * reps, *options)
         cells = [*options, f"{100 * plain:.2f}", f"{100 * corrected:.2f} ({100 * errors[1]:.2f})"]
         print(
