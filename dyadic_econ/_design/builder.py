@@ -138,7 +138,7 @@ class Builder:
         if slope_x is not None:
             terms, levels = self._code(self._structure.slopes)
             slopes = AbsorbedSlopes.of(self._structure, terms, levels, slope_x, layout.size)
-            slopes.check(slope_x)
+            slopes.check(layout, levels, slope_x)
             layout, schema_fields["slopes"] = slopes.lay_out(layout, levels, slope_x), slopes
         for name in self._by_row.keys() & offsets.KEYWORDS:
             offset = offset + offsets.in_index(name, self._by_row[name], source, rows)

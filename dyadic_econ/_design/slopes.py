@@ -11,10 +11,13 @@ from dyadic_econ._design.effects import Effect
 from dyadic_econ._design.structure import Structure
 from dyadic_econ._effects.layout import Layout
 from dyadic_econ._effects.sloped import SlopedLayout, SlopeSet
+from dyadic_econ._util.grouping import is_nested
 from dyadic_econ._util.messages import listing
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats, Ints
 from dyadic_econ.errors import DataError
+
+FAINT = 5e-5  # a spread below this share of the mean is too near what the solver takes for rounding
 
 
 @saved("absorbed slopes")
@@ -54,9 +57,10 @@ class AbsorbedSlopes:
     def lay_out(self, dummies: Layout, levels: Layout, x: Floats) -> SlopedLayout:
         return SlopedLayout.on(dummies, self.sets, _from_zero(levels), x[:, self.columns])
 
-    def check(self, x: Floats) -> None:
-        """Refuse a variable that could give no level a slope."""
-        for effect, each, column in zip(self.effects, self.sets, self.columns, strict=True):
+    def check(self, dummies: Layout, levels: Layout, x: Floats) -> None:
+        """Refuse a variable that could give no level a slope, or whose slopes rounding hides."""
+        parts = zip(self.effects, self.sets, _from_zero(levels), self.columns, strict=True)
+        for effect, each, codes, column in parts:
             name, base = effect.term.slope, effect.term.levels
             if not np.ptp(x[:, column]):
                 raise DataError(f"{base} cannot have slopes on {name}, which is constant.")
@@ -65,6 +69,24 @@ class AbsorbedSlopes:
                     f"{base} cannot have slopes on {name}, which is constant within each of its "
                     "levels."
                 )
+            if each.owner is None and _is_faint(codes, x[:, column]) and _absorbs(dummies, codes):
+                raise DataError(
+                    f"{name} varies too little for its size to tell the slopes of {base} from the "
+                    "other effects. Subtract a typical value from it, which those effects absorb."
+                )
+
+
+def _is_faint(codes: Ints, x: Floats) -> bool:
+    """Whether x is far from zero for its spread in most levels, as a date such as 202401 is."""
+    centred = SlopeSet.of(codes, x, slice(0, codes.max() + 1), term=0, owner=0)
+    faint = (centred.scale < FAINT * np.abs(centred.centre))[centred.scale > 0]
+    return 2 * int(faint.sum()) > len(faint)
+
+
+def _absorbs(dummies: Layout, codes: Ints) -> bool:
+    """Whether one set of effects could take over a constant for each of these levels."""
+    singles = (each for each in dummies.sets if each.kind == "single")
+    return any(is_nested(dummies.codes[each.slots.start], codes) for each in singles)
 
 
 def _from_zero(levels: Layout) -> list[Ints]:

@@ -286,3 +286,18 @@ def test_the_values_of_fixest():
     formula = "trade ~ rta + cntg + lang + sender(exporter)[log(dist)] + receiver(importer)"
     res = de.ppml(formula, trade.query("year == 2006 and exporter != importer")).fit("pair")
     close([*res.params, res.bse["rta"]], [0.15753093, 0.18739955, 0.31578834, 0.058441033], 1e-6)
+
+
+def test_a_slope_alone_that_rounding_would_hide_is_refused(panel):
+    def fit(effects, origin):
+        rows = panel.assign(month=panel["t"] + origin)
+        return de.ols(f"{MODELS['ols']} ~ x + {effects}", rows).fit()
+
+    beside = "absorb(a, b) + pair(a, b)[[month]]"
+    with pytest.raises(errors.DataError, match="Subtract a typical value"):
+        fit(beside, 202401)
+    for effects, origin in [(beside, 2024), ("pair(a, b)[month]", 202401)]:
+        far, near = fit(effects, origin), fit(effects, 0)
+        close(far.params, near.params, 1e-6)
+        assert far.df_resid == near.df_resid
+    assert fit("absorb(b) + absorb(a)[[month]]", 202401).converged
