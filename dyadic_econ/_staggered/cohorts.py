@@ -147,7 +147,25 @@ def _clock(source: Source, time: str, labels: pd.Index) -> Floats:
     places = read_times(source, time, labels, 0).places
     if isinstance(labels, pd.PeriodIndex):
         return labels.asi8.astype(float)
-    return np.asarray(labels if labels.dtype.kind in "iuf" else places, dtype=float)
+    if labels.dtype.kind == "f":
+        return _without_rounding(np.asarray(labels, dtype=float))
+    return np.asarray(labels if labels.dtype.kind in "iu" else places, dtype=float)
+
+
+def _without_rounding(times: Floats) -> Floats:
+    """Put fractions back on their even grid, if single precision has moved them off it.
+
+    Stata stores 2000 + month / 12 so, and equal gaps would then make different event times.
+    """
+    single = times.astype(np.float32)
+    if len(times) < 2 or not (times % 1).any() or (single != times).any():
+        return times
+    rounding = 2 * float(np.spacing(np.abs(single).max()))
+    decimals = single.astype(str).astype(float)
+    gaps = np.diff(np.sort(decimals))
+    step = np.ptp(decimals) / np.round(gaps / gaps.min()).sum()
+    grid = decimals.min() + step * np.round((decimals - decimals.min()) / step)
+    return grid if np.abs(grid - decimals).max() <= min(rounding, step / 10) else decimals
 
 
 def _named(units: Effect, codes: Ints) -> str:

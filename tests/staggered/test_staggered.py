@@ -166,6 +166,16 @@ def test_row_order_labels_and_kinds_of_time_do_not_matter(panel, seed, kind):
     close(res.att("event").index, step * expected.att("event").index)
 
 
+@pytest.mark.parametrize("step", [0.1, 1 / 12, 0.25])
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float64"])
+def test_single_precision_does_not_split_an_event_time(panel, step, dtype):
+    rows = panel.query("t != 5")
+    rows = rows.assign(when=(2000 + step * rows["t"]).astype("float32").astype(dtype))
+    found, expected = (model(rows, time=time).fit().att("event") for time in ("when", "t"))
+    close(found, expected, 1e-6)
+    close(found.index, step * expected.index, 1e-3)
+
+
 def test_periods_in_which_every_unit_is_treated_leave_the_average():
     frame = make_panel(starts=(2, 3, 5))
     frame = frame[frame["cohort"].isin([2, 3, 5])]
