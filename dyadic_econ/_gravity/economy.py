@@ -10,15 +10,16 @@ pi the baseline's spending shares, B the exponential of the shock and p the prod
 World income stays as it was, and each node's exports less its imports equal its surplus.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats, Ints
+from dyadic_econ._util.typing import Floats
 
+S = TypeVar("S")
 OUTCOMES = (
     "welfare",
     "real_income",
@@ -61,7 +62,7 @@ class State(NamedTuple):
 class NoEquilibrium(Exception):
     """The shock has no equilibrium. A share, reached, has one, and last is the economy there."""
 
-    def __init__(self, reached: float, last: State) -> None:
+    def __init__(self, reached: float, last: Any) -> None:
         self.reached, self.last = reached, last
 
 
@@ -76,13 +77,6 @@ class Economy:
     proportional: bool  # whether deficits move with income, or else stay as they are
     log_productivity: Floats  # (nodes,): the log of new over old productivity
 
-    def groups(self, shock: Floats) -> Ints:
-        """Number the sets of nodes that no trade joins. Nothing sets their relative prices."""
-        linked = (self.flows > 0) & np.isfinite(shock)
-        if linked.all(axis=0).any():
-            return np.zeros(len(linked), dtype=np.intp)
-        return csgraph.connected_components(csr_array(linked), directed=False)[1]
-
     @np.errstate(all="ignore")
     def solve(self, shock: Floats, start: Floats | None = None) -> State:
         """Newton's method. If that fails, the shock is applied in stages, each from the last."""
@@ -90,17 +84,12 @@ class Economy:
         if equilibrium := _Markets(self, shock, 1.0).clear(zero if start is None else start):
             return equilibrium
         bounded = np.where(np.isinf(shock), PROHIBITIVE, shock)
-        last, reached, stage = _Markets(self, 0 * bounded, 0.0).at(zero), 0.0, 0.5
-        while stage >= SMALLEST_STAGE:
-            share = min(reached + stage, 1.0)
+
+        def clear(share: float, last: State) -> State | None:
             markets = _Markets(self, shock if share == 1 else share * bounded, share)
-            if not (equilibrium := markets.clear(last.log_price)):
-                stage = (share - reached) / 2
-            elif share == 1:
-                return equilibrium
-            else:
-                last, reached, stage = equilibrium, share, 2 * stage
-        raise NoEquilibrium(reached, last)
+            return markets.clear(last.log_price)
+
+        return in_stages(clear, _Markets(self, 0 * bounded, 0.0).at(zero))
 
     @np.errstate(invalid="ignore")
     def outcomes(self, state: State) -> Floats:
@@ -117,6 +106,20 @@ class Economy:
             state.foreign.sum(axis=0) / foreign.sum(axis=0) / index,
             state.shares.diagonal() * state.spending / self.flows.diagonal() / index,
         ]
+
+
+def in_stages(clear: Callable[[float, S], S | None], last: S) -> S:
+    """Reach the equilibrium under a whole shock by way of those under ever larger shares of it."""
+    reached, stage = 0.0, 0.5
+    while stage >= SMALLEST_STAGE:
+        share = min(reached + stage, 1.0)
+        if not (equilibrium := clear(share, last)):
+            stage = (share - reached) / 2
+        elif share == 1:
+            return equilibrium
+        else:
+            last, reached, stage = equilibrium, share, 2 * stage
+    raise NoEquilibrium(reached, last)
 
 
 def _foreign(flows: Floats) -> Floats:

@@ -6,23 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph, csr_array
 
 from dyadic_econ._data.ids import as_labels, code
 from dyadic_econ._data.levels import find_levels
 from dyadic_econ._data.source import Source
 from dyadic_econ._design import nodes
 from dyadic_econ._gravity.economy import Economy, NoEquilibrium, State
+from dyadic_econ._gravity.trade_elasticities import check_theta
 from dyadic_econ._util.grouping import Ends, compress
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import check_between, check_choice, count, listing
 from dyadic_econ._util.saved import saved
-from dyadic_econ._util.typing import Floats, Ints
+from dyadic_econ._util.typing import Floats, Ints, Mask
 from dyadic_econ.errors import DataError, EstimationError, OptionError
 
 ZEROS = (
     "If absent pairs do not trade, de.complete_pairs adds them with zeros: name the flow with "
     "outcome= and any periods with time=, and then fill in their regressors or their shock."
 )
+DEFICITS = ("additive", "proportional", "zero")
 BROKE = 0.02  # a node with less than this share of its spending left is what ended the search
 
 
@@ -36,16 +39,11 @@ class Assumptions(NamedTuple):
 
     @classmethod
     def of(cls, theta: Any, supply: Any, deficits: Any, productivity: Any) -> "Assumptions":
-        if theta is None:
-            raise OptionError(
-                "theta, the trade elasticity, has no default, since the flows do not reveal it. "
-                "It is the elasticity of substitution less one; theta=4 or 5 is usual."
-            )
-        theta = check_between("theta", theta, 0, np.inf)
+        theta = check_theta(theta)
         supply = check_between("supply_elasticity", supply, -np.inf, np.inf)
         if supply < 0:
             raise OptionError(f"supply_elasticity must be zero or more, not {supply!r}.")
-        check_choice("deficits", deficits, ("additive", "proportional"))
+        check_choice("deficits", deficits, DEFICITS)
         if not isinstance(productivity, pd.Series | Mapping | None):
             raise OptionError("productivity must be ratios by node, such as {'USA': 1.05}.")
         given = pd.Series({} if productivity is None else productivity)
@@ -83,15 +81,7 @@ class World:
     def solve(self, shock: Floats) -> State:
         """The equilibrium under a shock to each row."""
         matrix = shock[self.cells]
-        groups = self.economy.groups(matrix)
-        if groups.any():
-            apart = self.labels[groups != np.bincount(groups).argmax()]
-            raise EstimationError(
-                f"There is no unique equilibrium{self.when}: no trade joins {listing(apart)} to "
-                "the "
-                "other nodes, so nothing sets their prices. Leave them out. For autarky, real "
-                "income changes by the domestic share of spending to the power 1 / theta."
-            )
+        refuse_apart((self.economy.flows > 0) & np.isfinite(matrix), self.labels, self.when)
         try:
             return self.economy.solve(matrix)
         except NoEquilibrium as end:
@@ -111,6 +101,20 @@ class World:
         return (
             f"{text} the shock. Beyond that, the trade balances cannot be kept, and the prices of "
             f"{listing(moved)} move most. Use a smaller shock: it is a change in log flows."
+        )
+
+
+def refuse_apart(linked: Mask, labels: pd.Index, when: str) -> None:
+    """Nothing sets the relative prices of sets of nodes that no trade joins."""
+    if linked.all(axis=0).any():
+        return
+    groups = csgraph.connected_components(csr_array(linked), directed=False)[1]
+    if groups.any():
+        apart = labels[groups != np.bincount(groups).argmax()]
+        raise EstimationError(
+            f"There is no unique equilibrium{when}: no trade joins {listing(apart)} to the other "
+            "nodes, so nothing sets their prices. Leave them out. For autarky, real income changes "
+            "by the domestic share of spending to the power 1 / theta."
         )
 
 
@@ -154,7 +158,7 @@ def worlds(
         require_memory(f"An equilibrium among {len(used):,} nodes", 12.0 * len(used) ** 2)
         labels, when = as_labels(ends.labels[used]), "" if period is None else f" in {period}"
         first, second = codes.reshape(2, -1)
-        cells = _square(first, second, labels, when, left_out and f"{left_out} ")
+        cells = square(first, second, labels, when, left_out and f"{left_out} ")
         matrix = flows[rows[cells]]
         if (closed := matrix.diagonal() <= 0).any():
             raise DataError(
@@ -173,7 +177,7 @@ def worlds(
     return out
 
 
-def _square(first: Ints, second: Ints, labels: pd.Index, when: str, left_out: str) -> Ints:
+def square(first: Ints, second: Ints, labels: pd.Index, when: str, left_out: str) -> Ints:
     """The row of each ordered pair, which must have exactly one."""
     size = len(labels)
     counts = np.bincount(first * size + second, minlength=size**2).reshape(size, size)
@@ -187,7 +191,7 @@ def _square(first: Ints, second: Ints, labels: pd.Index, when: str, left_out: st
         raise DataError(f"An equilibrium needs two or more nodes, and has one{when}.")
     repeated = (
         "An equilibrium needs one row for each pair and period. Name the periods with time=, or "
-        f"add up the sectors. There are several rows{when}"
+        f"add up the sectors, or name them with sector=. There are several rows{when}"
     )
     nodes.refuse_cells(counts > 1, labels, repeated)
     missing = f"The table of flows is not square. {left_out}{ZEROS} There is no row{when}"
