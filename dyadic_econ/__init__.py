@@ -40,6 +40,8 @@ from dyadic_econ._glm.ols import DyadicOLS
 from dyadic_econ._glm.ppml import DyadicPPML
 from dyadic_econ._glm.tobit import DyadicTobit
 from dyadic_econ._gravity.general import general_equilibrium
+from dyadic_econ._gravity.input_output import InputOutput
+from dyadic_econ._gravity.trade_elasticities import trade_elasticities
 from dyadic_econ._iv.model import DyadicIV
 from dyadic_econ._network.connectivity import Connectivity
 from dyadic_econ._network.model import NetworkPPML
@@ -75,6 +77,7 @@ __all__ = [
     "DyadicTobit",
     "DyadicWarning",
     "Family",
+    "InputOutput",
     "NetworkPPML",
     "PairwiseGMM",
     "PairwiseLogit",
@@ -106,4 +109,5 @@ __all__ = [
     "summary_col",
     "to_pairs",
     "tobit",
+    "trade_elasticities",
 ]

@@ -5,11 +5,9 @@ from typing import Any
 import pandas as pd
 
 from dyadic_econ._base.absorbed_results import AbsorbedResults
-from dyadic_econ._estimate.features import Feature
 from dyadic_econ._formula.namespace import caller_namespace
-from dyadic_econ._gravity import general, implied, specification, structural
+from dyadic_econ._gravity import after_fit, implied, specification, structural
 from dyadic_econ._gravity.welfare import GeneralEquilibrium
-from dyadic_econ._gravity.world import Assumptions
 from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.saved import saved
 
@@ -103,9 +101,10 @@ class PPMLResults(AbsorbedResults):
     def equilibrium(
         self,
         new_data: Any = None,
-        theta: float | None = None,
+        theta: Any = None,
         period: Any = None,
         *,
+        tariff: str | None = None,
         supply_elasticity: float = 0.0,
         deficits: str = "additive",
         productivity: Any = None,
@@ -123,9 +122,14 @@ class PPMLResults(AbsorbedResults):
             The data's rows, with some regressors changed.
         theta : float
             The trade elasticity, which is the elasticity of substitution less one. It has no
-            default.
+            default, unless ``tariff`` lets it be estimated.
         period : label, optional
             The one period to solve. By default, each is solved on its own.
+        tariff : str, optional
+            The column of tariff rates, with 0.25 for 25%, whose new values are in ``new_data``.
+            They then raise revenue, and the flows must be net of them. A regressor that equals
+            log(1 + tariff) is no part of the shock. Without ``theta``, that is minus its slope,
+            less one, and the intervals carry its uncertainty.
         supply_elasticity, deficits, productivity
             As in ``general_equilibrium``.
         baseline : {"observed", "fitted"}
@@ -136,6 +140,7 @@ class PPMLResults(AbsorbedResults):
         Returns
         -------
         GeneralEquilibrium
+            With ``tariff`` or zero deficits, a ``TariffEquilibrium``.
 
         Examples
         --------
@@ -147,11 +152,8 @@ class PPMLResults(AbsorbedResults):
         >>> ge.nodes.columns[:4].tolist()
         ['welfare', 'real_income', 'price', 'price_index']
         """
-        self._estimate.require(
-            Feature.NO_SPILLOVERS, "equilibrium", "counterfactual() or impacts()"
-        )
-        assumed = Assumptions.of(theta, supply_elasticity, deficits, productivity)
-        return general.from_fit(self._inference, new_data, assumed, baseline, time, period)
+        options = tariff, supply_elasticity, deficits, productivity, baseline, time
+        return after_fit.from_fit(self._inference, new_data, theta, period, *options)
 
     def reset_test(self) -> specification.SpecificationTest:
         """Ramsey's RESET: does the square of the fitted index, effects included, add anything?

@@ -115,15 +115,24 @@ class Design:
         labels = self.source.labels(positions[order])
         return pd.Series(reasons[order], labels, dtype=object, name="dropped")
 
+    def _matched(self, data: Any, what: str) -> tuple[pd.DataFrame, Ints, Ints]:
+        """A scenario's frame, its rows' places in the source, and the design's places in it."""
+        frame, rows = match_rows(as_frame(data), self.source, self.rows, what)
+        place = np.zeros(len(self.source.frame), dtype=np.intp)
+        place[rows] = np.arange(len(rows))
+        return frame, rows, place[self.rows]
+
+    def scenario_column(self, data: Any, name: str, what: str) -> pd.Series:
+        """One column of a changed copy of the data, on the design's rows."""
+        frame, _, kept = self._matched(data, what)
+        return Source.of(frame).column(name, kept)
+
     def scenario(self, data: Any, what: str) -> NewRows:
         """Code a changed copy of the data, row for row. `what` names it in an error."""
         schema, source = self.schema, self.source
         if not hasattr(data, "columns") and not schema.recipe:
             data = schema.read_matrix(data)[0]
-        frame, rows = match_rows(as_frame(data), source, self.rows, what)
-        place = np.zeros(len(source.frame), dtype=np.intp)
-        place[rows] = np.arange(len(rows))
-        kept = place[self.rows]  # where the design's rows are among the scenario's
+        frame, rows, kept = self._matched(data, what)
         absent = [name for name in schema.structure.columns if name not in frame]
         ids = {name: source.column(name, rows).array for name in absent}
 

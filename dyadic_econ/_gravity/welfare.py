@@ -1,13 +1,14 @@
 """A general equilibrium, with its intervals, its summary and its plot."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dyadic_econ._gravity import welfare_plot
 from dyadic_econ._gravity.economy import OUTCOMES, NoEquilibrium
+from dyadic_econ._gravity.tariff_outcomes import OF_INCOME
 from dyadic_econ._gravity.world import World, find_period
 from dyadic_econ._inference.joint import draw_errors
 from dyadic_econ._kernels.runtime import serial_blas
@@ -29,6 +30,7 @@ from dyadic_econ.errors import DataWarning, EstimationError, UnsupportedError
 
 BATCH = 25  # draws in one job
 REPS = 1000
+NO_CHANGE = "The shock is zero in every row that was solved, so nothing changes."
 SHOWN = ["real_income", "price", "price_index", "exports", "imports"]  # beside the welfare
 
 
@@ -40,6 +42,13 @@ class Slopes(NamedTuple):
     covariance: Floats
     df: float
     names: list[str]
+
+    def errors(self, reps: int, seed: Any) -> Floats:
+        """(reps, slopes): draws of their errors."""
+        if (unknown := np.isnan(self.covariance.diagonal())).any():
+            shown = listing(np.array(self.names)[unknown])
+            raise EstimationError(f"The standard error of {shown} is NaN, so there is no interval.")
+        return draw_errors(self.covariance, reps, seed, self.df)
 
 
 @saved("general equilibrium")
@@ -66,6 +75,10 @@ class GeneralEquilibrium(Saveable):
     FrozenList(['node', 'year'])
     """
 
+    _columns: ClassVar[tuple[str, ...]] = OUTCOMES
+    _failure: ClassVar[str] = "a shock with no equilibrium"
+    _worlds: list[Any]
+
     @serial_blas()
     def __init__(
         self,
@@ -82,18 +95,12 @@ class GeneralEquilibrium(Saveable):
         states = [world.solve(shock) for world in worlds]
         self._prices = [state.log_price for state in states]
         solved = list(zip(worlds, states, strict=True))
-        labels = worlds[0].labels.rename("node")
-        if time is not None and period is None:
-            keys = [(node, world.period) for world in worlds for node in world.labels]
-            labels = pd.MultiIndex.from_tuples(keys, names=["node", time])
+        labels = node_labels(worlds, time if period is None else None)
         outcomes = np.vstack([world.economy.outcomes(state) for world, state in solved])
         self._labels, self.nodes = labels, pd.DataFrame(outcomes, labels, OUTCOMES)
 
-        rows = np.concatenate([world.cells.ravel() for world in worlds])
-        before = np.concatenate([world.economy.flows.ravel() for world in worlds])
-        after = np.concatenate([state.flows.ravel() for state in states])
-        columns = {"baseline": before, "counterfactual": after, "change": after - before}
-        self.flows = pd.DataFrame(columns, index[rows]).take(np.argsort(rows))
+        before, after = [w.economy.flows for w in worlds], [state.flows for state in states]
+        self.flows = flow_table(worlds, before, after, index)
 
         economy = worlds[0].economy
         self._facts = {
@@ -104,10 +111,8 @@ class GeneralEquilibrium(Saveable):
             **facts,
         }
         self._cautions = list(cautions)
-        if not (shock[rows].any() or any(w.economy.log_productivity.any() for w in worlds)):
-            self._cautions += [
-                "The shock is zero in every row that was solved, so nothing changes."
-            ]
+        if not any(shock[w.cells].any() or w.economy.log_productivity.any() for w in worlds):
+            self._cautions.append(NO_CHANGE)
         for text in self._cautions:
             warn(DataWarning, text)
 
@@ -129,8 +134,8 @@ class GeneralEquilibrium(Saveable):
         """Intervals that reflect the uncertainty of the slopes, under the fit's covariance.
 
         Slopes are drawn around the estimate, from Student's t if the fit's tests use it, and the
-        equilibrium is solved for each draw. The baseline flows and the elasticities are taken as
-        known.
+        equilibrium is solved for each draw. The baseline flows are taken as known. So are the
+        elasticities, unless theta was estimated from tariffs: it is then drawn too.
 
         Parameters
         ----------
@@ -148,7 +153,8 @@ class GeneralEquilibrium(Saveable):
         Returns
         -------
         pandas.DataFrame
-            The percentiles ``lower`` and ``upper``, as ratios, with the index of ``nodes``.
+            The percentiles ``lower`` and ``upper``, in the column's units, with the index of
+            ``nodes``.
 
         Examples
         --------
@@ -159,21 +165,12 @@ class GeneralEquilibrium(Saveable):
         >>> res.equilibrium(panel.assign(rta=0), theta=4, period=2002).conf_int(reps=100).shape
         (10, 2)
         """
-        alpha, slopes = check_between("alpha", alpha, 0, 1), self._slopes
-        check_choice("column", column, OUTCOMES)
-        if slopes is None:
-            raise UnsupportedError(
-                "This shock was given, and has no covariance. For intervals, use res.equilibrium."
-            )
-        if (unknown := np.isnan(slopes.covariance.diagonal())).any():
-            shown = listing(np.array(slopes.names)[unknown])
-            raise EstimationError(f"The standard error of {shown} is NaN, so there is no interval.")
-        errors = draw_errors(slopes.covariance, check_count("reps", reps, 2), seed, slopes.df)
-        shared = self._worlds, self._prices, self._shock, slopes.shift, OUTCOMES.index(column)
-        draws = in_batches(_solve_draws, shared, list(errors), BATCH, n_jobs, "Equilibria")
+        alpha = check_between("alpha", alpha, 0, 1)
+        check_choice("column", column, self._columns)
+        draws = self._draws(check_count("reps", reps, 2), seed, n_jobs, self._columns.index(column))
         solved = [each for each in draws if each is not None]
         if failed := reps - len(solved):
-            text = f"{count(failed, 'draw')} of {reps:,} gave a shock with no equilibrium"
+            text = f"{count(failed, 'draw')} of {reps:,} gave {self._failure}"
             if failed >= reps * alpha / 2:
                 raise EstimationError(f"{text}. The slopes are too uncertain for this interval.")
             warn(DataWarning, f"{text}. The interval is widened to allow for any outcome there.")
@@ -182,16 +179,51 @@ class GeneralEquilibrium(Saveable):
         edges = np.quantile(solved, [tail, 1 - tail], axis=0).T
         return pd.DataFrame(edges, self._labels, ["lower", "upper"])
 
+    def _draws(self, reps: int, seed: Any, n_jobs: int | None, column: int) -> Iterable[Any]:
+        """One column of the outcomes for each draw, or None where there is no equilibrium."""
+        if self._slopes is None:
+            raise UnsupportedError(
+                "This shock was given, and has no covariance. For intervals, use res.equilibrium."
+            )
+        shared = self._worlds, self._prices, self._shock, self._slopes.shift, column
+        errors = list(self._slopes.errors(reps, seed))
+        return in_batches(_solve_draws, shared, errors, BATCH, n_jobs, "Equilibria")
+
+    def _is_uncertain(self) -> bool:
+        return bool(self._slopes and self._slopes.names)
+
     def _in_percent(
         self, column: str, alpha: float, reps: int, seed: Any, n_jobs: int | None
     ) -> pd.DataFrame:
         """A column, with its interval if there is one to be had."""
-        check_choice("column", column, OUTCOMES)
+        check_choice("column", column, self._columns)
         check_between("alpha", alpha, 0, 1)
         table = self.nodes[[column]]
-        if check_count("reps", reps) and self._slopes and self._slopes.names:
+        if check_count("reps", reps) and self._is_uncertain():
             table = table.join(self.conf_int(alpha, reps, seed, n_jobs, column))
-        return 100 * (table - 1)
+        return 100 * (table - (column not in OF_INCOME))
+
+    def _beside_welfare(self) -> pd.DataFrame:
+        return 100 * (self.nodes[SHOWN] - 1)
+
+    def _notes(self, reps: int) -> list[str]:
+        """reps is zero if the summary has no interval."""
+        units = (
+            "Changes are in percent. Welfare is real spending. Trade is in real terms, and prices "
+            "are relative to world income."
+        )
+        interval = (
+            f"The interval for welfare comes from {reps:,} draws of the slopes. It leaves out "
+            "the uncertainty in the elasticities and in the baseline flows."
+        )
+        return [units, interval] if reps else [units]
+
+    def _in_period(self, table: pd.DataFrame, period: Any) -> tuple[pd.DataFrame, str]:
+        """One period's rows, by default the last's, and the words that name it."""
+        solved = [world.period for world in self._worlds]
+        world = self._worlds[-1 if period is None else find_period(solved, period, "period")]
+        several = self._labels.nlevels > 1
+        return (table.xs(world.period, level=-1) if several else table), world.when
 
     def summary(
         self, alpha: float = 0.05, reps: int = REPS, seed: Any = 0, n_jobs: int | None = 1
@@ -201,17 +233,9 @@ class GeneralEquilibrium(Saveable):
         The options are those of ``conf_int``. With ``reps=0`` the intervals are left out.
         """
         table = self._in_percent("welfare", alpha, reps, seed, n_jobs)
-        notes = [
-            "Changes are in percent. Welfare is real spending. Trade is in real terms, and prices "
-            "are relative to world income."
-        ]
-        if "lower" in table:
-            notes.append(
-                f"The interval for welfare comes from {reps:,} draws of the slopes. It leaves out "
-                "the uncertainty in the elasticities and in the baseline flows."
-            )
+        notes = self._notes(reps if "lower" in table else 0)
         table = table.rename(columns={"lower": f"[{alpha / 2:g}", "upper": f"{1 - alpha / 2:g}]"})
-        table = table.join(100 * (self.nodes[SHOWN] - 1))
+        table = table.join(self._beside_welfare())
         table = table.sort_values("welfare", ascending=False, kind="stable")
         if table.index.nlevels > 1:
             solved = [world.period for world in self._worlds]
@@ -258,12 +282,27 @@ class GeneralEquilibrium(Saveable):
         >>> ge = de.general_equilibrium(flows, "exporter", "importer", "trade", 0.1, theta=4)
         >>> figure = ge.plot()
         """
-        solved = [world.period for world in self._worlds]
-        world = self._worlds[-1 if period is None else find_period(solved, period, "period")]
-        table = self._in_percent(column, alpha, reps, seed, n_jobs)
-        if table.index.nlevels > 1:
-            table = table.xs(world.period, level=1)
-        return welfare_plot.draw(table, world.when, top, alpha, ax)
+        self._in_period(self.nodes, period)  # so that a wrong period is refused before the draws
+        table, when = self._in_period(self._in_percent(column, alpha, reps, seed, n_jobs), period)
+        return welfare_plot.draw(table, when, top, alpha, ax)
+
+
+def node_labels(worlds: Sequence[Any], time: str | None) -> pd.Index:
+    """The nodes, and with the name of a time also their periods."""
+    if time is None:
+        return worlds[0].labels.rename("node")
+    keys = [(node, world.period) for world in worlds for node in world.labels]
+    return pd.MultiIndex.from_tuples(keys, names=["node", time])
+
+
+def flow_table(
+    worlds: Sequence[Any], before: Sequence[Floats], after: Sequence[Floats], index: pd.Index
+) -> pd.DataFrame:
+    """From each world's tables of flows back to the caller's rows."""
+    tables = [world.cells for world in worlds], before, after
+    rows, old, new = (np.concatenate([table.ravel() for table in each]) for each in tables)
+    columns = {"baseline": old, "counterfactual": new, "change": new - old}
+    return pd.DataFrame(columns, index[rows]).take(np.argsort(rows))
 
 
 @serial_blas()

@@ -203,6 +203,15 @@ SCHEMA: dict[str, Record] = {
     "park test": Record("coef bse null df _title _name _notes"),
     "prediction": Record("linpred linpred_se df row_labels _family _noise"),
     "specification test": Record("coef bse null df _title _name _notes"),
+    "elasticities": Record("theta bse df"),
+    "input output": Record("intermediate value_added final", user_attributes=True),
+    "sector economy": Record("flows tariff theta inputs labour final value_added"),
+    "sector world": Record("economy labels sectors period cells new_tariff balanced"),
+    "tariff equilibrium": Record(
+        "nodes sectors flows _worlds _shock _uncertain _prices _labels _baselines _facts _cautions",
+        user_attributes=True,
+    ),
+    "uncertain tariffs": Record("elasticities slopes tariff_slope"),
     "uncertain slopes": Record("shift covariance df names"),
     "world": Record("economy labels period cells"),
     # Estimators

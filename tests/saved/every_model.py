@@ -239,6 +239,21 @@ def panels(panel):
         questions += ["it.predict(new.assign(on=0))", "it.get_robustcov_results('HC1').att()"]
         yield "staggered", res, questions
         yield "staggered without data", without_data(res), questions
+    if hasattr(de, "InputOutput"):
+        taxed = panel.eval("rate = (0.2 + shift) * (a != b)").eval("flow = flow / (1 + rate) ** 9")
+        res = de.ppml(f"flow ~ np.log1p(rate) + x + {THREE_WAY}", taxed).fit()
+        tariffs = res.equilibrium(taxed.assign(rate=0), tariff="rate", period=2, deficits="zero")
+        yield (
+            "tariffs",
+            tariffs,
+            ["it.nodes", "it.sectors", "it.conf_int(reps=5)", "it.summary(reps=0)"],
+        )
+        cells = pd.DataFrame({"node": [0, 1], "sector": "goods", "value": [2.0, 3.0]})
+        yield (
+            "tables",
+            de.InputOutput(cells.assign(input="goods"), cells, cells),
+            ["it.final.value"],
+        )
     res = model.fit()
     yield "park test", res.park_test(), ["it.power", "it.summary()"]
     yield "reset test", res.reset_test(), ["it.pvalue", "it.summary()"]
