@@ -16,6 +16,7 @@ nav:
       - Gravity: tutorials/gravity.md
       - Trade agreements: tutorials/agreements.md
       - Trade policy and welfare: tutorials/welfare.md
+      - Tariffs: tutorials/tariffs.md
       - Other models for flows: tutorials/families.md
       - Links: tutorials/links.md
       - Contests: tutorials/contests.md
@@ -44,6 +45,7 @@ nav:
       - methods/distribution.md
       - methods/network.md
       - methods/gravity.md
+      - methods/tariffs.md
       - references.md
   - Evidence:
       - simulations.md
