@@ -15,6 +15,7 @@ from dyadic_econ._util.messages import count, listing
 from dyadic_econ.errors import (
     ConvergenceWarning,
     CovarianceWarning,
+    DataWarning,
     DisconnectedWarning,
     NoVariationWarning,
     OmittedRegressorWarning,
@@ -31,6 +32,11 @@ def has_peaks(fit: Fit) -> bool:
         return False
     w = fit.problem.evaluate(fit.point.eta, observed=True).information
     return bool((w < -CONVEX * np.abs(w).mean()).any())
+
+
+# A slope's variable is standardised on all of a level's rows. If the rows kept then span a range
+# between these, they differ, but by so little that their digits are lost.
+ROUNDED, FAINT = 1e-15, 1e-5
 
 
 def sample_notes(design: Design, fit: Fit) -> list[Note]:
@@ -89,7 +95,16 @@ def _slope_notes(design: Design, fit: Fit) -> list[Note]:
         has_rows, reference = np.bincount(level, minlength=each.size) > 0, np.zeros(each.size)
         if each.owner is not None:  # the level's effect takes up any one value
             reference[level] = x
-        varies = np.bincount(level, np.abs(x - reference[level]) > TIED, each.size) > 0
+        spread = np.zeros(each.size)
+        np.maximum.at(spread, level, np.abs(x - reference[level]))
+        varies = spread > TIED
+        if (faint := (spread > ROUNDED) & (spread < FAINT)).any():
+            text = (
+                f"In {listing(effect.labels[faint])}, the dropped rows have far more extreme "
+                f"values of {effect.term.slope} than the others, so rounding may spoil the fit. "
+                "Fit again without the rows of res.dropped."
+            )
+            notes.append(Note(text, DataWarning))
         used.append(f"{effect.term} ({count(np.count_nonzero(varies), 'level')})")
         if (lost := has_rows & ~varies).any():
             text = (

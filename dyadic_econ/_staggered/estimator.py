@@ -77,7 +77,8 @@ def _with_weights(estimate: IndexEstimate, cells: Cells) -> StaggeredEstimate:
     if not sizes[cells.is_treated].any():
         raise EstimationError(
             "No effect of the treatment is identified: under the formula's effects and regressors, "
-            "there is no control group. Look for a term that varies only with the treatment."
+            "there is no control group. Look for a term that varies only with the treatment. "
+            "Trends by unit are such a term under control='never'."
         )
     notes = []
     if not identified.all():

@@ -301,3 +301,9 @@ def test_a_slope_alone_that_rounding_would_hide_is_refused(panel):
         close(far.params, near.params, 1e-6)
         assert far.df_resid == near.df_resid
     assert fit("absorb(b) + absorb(a)[[month]]", 202401).converged
+
+
+def test_extreme_values_in_dropped_rows_warn(panel):
+    rows = panel.eval("flow = flow * (b != 2)").eval("s = s * (1 + 1e9 * (b == 2))")
+    with pytest.warns(errors.DataWarning, match="rounding may spoil the fit"):
+        de.ppml("flow ~ x + sender(a)[s] + receiver(b)", rows).fit()
