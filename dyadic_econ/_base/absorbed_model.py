@@ -62,9 +62,11 @@ class AbsorbedModel(RowMembers):
             The most Newton steps.
         tol : float
             The fit has converged when a step would change no row's index by more than this.
-        bias_correction : {None, "analytic", "jackknife", "trace", "logdet"}
+        bias_correction : {None, "analytic", "jackknife", "trace", "logdet", "firth"}
             Remove the bias that estimating many effects leaves in the slopes. Effects, fitted
             values and predictions follow the corrected slopes; the covariance stays as it was.
+            ``"firth"`` is for the logit. It keeps every row, even those of a node without links or
+            a team without a loss, and its errors are those at its own estimate.
         n_jobs : int
             The number of joblib workers for the jackknife.
         small_sample : bool

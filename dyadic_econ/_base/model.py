@@ -229,6 +229,9 @@ class DyadicModel(Saveable, LikelihoodModel, Generic[F]):
             self._adopt(rows, columns, fit=fit if converged else None)
         if converged and not self._view_differs(rows, columns):
             return self
+        return self._copy_with(fit, rows, columns)
+
+    def _copy_with(self, fit: F, rows: Ints, columns: Ints) -> Self:
         model = copy.copy(self)
         model._adopt(rows, columns, fit=fit)
         return model

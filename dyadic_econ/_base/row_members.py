@@ -33,6 +33,8 @@ class RowMembers(DyadicModel[Fit]):
 
     def _showing(self, estimate: IndexEstimate) -> Self:
         fit, weighting = estimate.fit, self._design.weighting
+        if estimate.is_penalised:  # this model's own fit must stay the plain one
+            return self._copy_with(fit, fit.rows, fit.columns)
         if fit.whole.weighting is not weighting:  # a correction has read the weights in its own way
             fit = replace(fit, whole=replace(fit.whole, weighting=weighting))
         return self._settled(fit)

@@ -35,6 +35,8 @@ class Inverse:
     instead the whole inverse, for the groups and the other levels together.
     """
 
+    exact, failed = True, False  # it is also a Solver
+
     def __init__(self, layout: Layout, w: Floats) -> None:
         plan, self._size = direct_plan(layout), layout.size
         n_groups, widths = plan.shapes[:, 2:].T.astype(float)
@@ -103,7 +105,7 @@ class Inverse:
         """The entries of D (D'WD)^- D' within blocks of m rows: (m, blocks) to (m, m, blocks)."""
         return self._entries.among(np.ascontiguousarray(blocks))
 
-    def solve(self, totals: Floats) -> Floats:
+    def solve(self, totals: Floats, rtol: float = 0.0) -> Floats:
         """Return effects a with D'WD a = totals, a column for each column."""
         if not len(self._groups) and len(self._pieces) == 1:  # the whole inverse is at hand
             out = np.zeros(totals.shape)

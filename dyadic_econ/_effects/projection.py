@@ -55,7 +55,7 @@ def factor(layout: Layout, w: Floats, like: Solver | None = None) -> Solver:
     )
 
 
-def solve_scaled(solver: Solver, totals: Floats, weight: Floats) -> Floats:
+def solve_scaled(solver: Solver, totals: Floats, weight: Floats, rtol: float = 0.0) -> Floats:
     """Solve for totals in any units, given each level's weight.
 
     An iterative solver has an absolute tolerance, so each column is first scaled to give effects of
@@ -65,7 +65,7 @@ def solve_scaled(solver: Solver, totals: Floats, weight: Floats) -> Floats:
         return solver.solve(totals)
     size = np.abs(totals).sum(axis=0) / weight.sum()
     size[size == 0] = 1.0
-    return solver.solve(totals / size) * size
+    return solver.solve(totals / size, rtol) * size
 
 
 def rank(layout: Layout) -> int:

@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from dyadic_econ._design.design import Design
+from dyadic_econ._effects.direct import direct_plan
 from dyadic_econ._effects.identification import has_constant
+from dyadic_econ._effects.inverse import Inverse
 from dyadic_econ._effects.projection import rank
 from dyadic_econ._effects.reported import arbitrary, contrasts_behind, reported
 from dyadic_econ._estimate.estimate import Estimate, Estimator, Rows, remembered
@@ -27,19 +29,24 @@ from dyadic_econ._index.notes import information_notes, sample_notes
 from dyadic_econ._index.predictor import Predictor
 from dyadic_econ._index.scenarios import direct_change
 from dyadic_econ._solver.families import Family, Gaussian
-from dyadic_econ._solver.fit import Fit
+from dyadic_econ._solver.fit import Fit, fit_near
 from dyadic_econ._solver.local import Local, Point
 from dyadic_econ._solver.problem import Problem
 from dyadic_econ._solver.pruning import KEPT, NO_VARIATION, SEPARATED
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.saved import require_data, saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
+from dyadic_econ.errors import DataError, EstimationError
+
+FIRTH = "firth"
+MOST_INVERTED = 5_000  # levels; their dense inverse takes 200 MB
+NEAR_TOL = 1e-4  # Newton's last step squares the error, so this is enough for fitted means
 
 
 @saved("index rows")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IndexRows(Rows):
-    fit: Fit  # at the plain estimate
+    fit: Fit  # at the plain estimate, or at Firth's
     point: Point  # the estimates that are reported, after any correction
     constraints: Constraints | None = None
     lagged: Floats | None = None  # for the correction of averages, if outcomes are lagged
@@ -169,6 +176,35 @@ class IndexEstimate(Estimate):
         constraints = self.data.constraints
         return (constraints.columns, constraints.mix) if constraints else None
 
+    @property
+    def is_penalised(self) -> bool:
+        """Whether fit is Firth's, which keeps every row, and not the plain one."""
+        return self.bias_correction == FIRTH
+
+    def means(self) -> Floats:
+        """For each row of the design. One that is perfectly predicted has its outcome."""
+        means = self.design.y.copy()
+        means[self.data.kept] = self.family.mean(self.eta)
+        return means
+
+    def means_for(self, y: Floats) -> Floats | None:
+        """The means of a refit to outcomes that were drawn from this fit; None if it fails.
+
+        Rows that were perfectly predicted still are, so a plain refit can start from this one.
+        """
+        if not (self.bias_correction or self.k_constr):
+            problem = replace(self.fit.problem, y=y[self.data.kept])
+            basis, maxiter = self.fit.local.basis, self.estimator.patient().maxiter
+            if near := fit_near(problem, basis, {}, self.fit.point, NEAR_TOL, maxiter):
+                means = y.copy()
+                means[self.data.kept[near.rows]] = near.local.rows.mean
+                return means
+        try:
+            refit = self.refit(self.design.with_outcome(y))
+        except (DataError, EstimationError):
+            return None
+        return refit.means() if isinstance(refit, IndexEstimate) and refit.converged else None
+
     def without_jackknife(self) -> Self:
         """A jackknife of jackknives would take a fit for each pair of nodes."""
         return self.without_correction() if self.bias_correction == "jackknife" else self
@@ -224,6 +260,12 @@ class IndexEstimate(Estimate):
     ) -> tuple[Mask, Callable[[Ints], averages.Sensitivity]]:
         """Mark the levels that are identified, and give the sensitivity of any of them."""
         layout, local = self.fit.problem.layout, self.around(observed)
+        # There is a solve for each level, so a dense inverse repays its cost if it is small.
+        if (
+            not (local.solver.exact or layout.slopes)
+            and len(direct_plan(layout).kept) <= MOST_INVERTED
+        ):
+            local = replace(local, solver=Inverse(layout, local.rows.information))
 
         def of_levels(levels: Ints) -> averages.Sensitivity:
             contrasts = np.zeros((layout.size, len(levels)))

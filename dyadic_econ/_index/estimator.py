@@ -4,6 +4,7 @@ A design goes in. Newton's method finds the slopes and the effects, a correction
 may move them, and an IndexEstimate comes out.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -19,7 +20,8 @@ from dyadic_econ._estimate.notes import Note
 from dyadic_econ._estimate.restrictions import restrictions
 from dyadic_econ._index.constraints import Constraints
 from dyadic_econ._index.corrections import choice, lags
-from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._index.corrections.firth import fit_firth
+from dyadic_econ._index.estimate import FIRTH, IndexEstimate
 from dyadic_econ._solver.families import Family, Gaussian, Logit
 from dyadic_econ._solver.fit import Fit, fit_absorbed
 from dyadic_econ._solver.local import Point
@@ -29,7 +31,7 @@ from dyadic_econ._util.messages import count, listing
 from dyadic_econ._util.parallel import check_jobs
 from dyadic_econ._util.saved import saved
 from dyadic_econ._util.typing import Floats
-from dyadic_econ.errors import DyadicError, UnsupportedError
+from dyadic_econ.errors import DyadicError, EstimationError, UnsupportedError
 
 
 @saved("index estimator")
@@ -106,12 +108,27 @@ class IndexEstimator(Estimator):
             return self.fit_constrained(design, self.constraints)
         choice.check(self.correction, self.family, design, self.true_counts)
         check_jobs(self.n_jobs)
-        problem, notes = choice.read_weights(self.correction, self.problem(design), design)
         lagged = lags.read(self.correction, self.correction_kwds, design)
+        if self.correction == FIRTH:
+            return self._fit_firth(design)
+        problem, notes = choice.read_weights(self.correction, self.problem(design), design)
         fit = self.solve(problem, None if start is None else _index_near(problem, start))
         correction = choice.apply(self.correction, fit, design, self.n_jobs, lagged)
         correction.notes += notes
         return IndexEstimate.of(self, design, fit, correction)
+
+    def _fit_firth(self, design: Design) -> IndexEstimate:
+        """This is a fit of its own, and no step from the plain one, which may not exist."""
+        fit = fit_firth(self.problem(design), self.tol, self.maxiter)
+        text = f"Bias correction: {choice.NAMES[FIRTH]}. Standard errors are those at its estimate."
+        plain = np.full(design.x.shape[1], np.nan)
+        with suppress(EstimationError):
+            if (found := self.plain_fit(design)).converged:
+                plain[found.columns] = found.point.beta
+        correction = choice.Correction(FIRTH, fit.point, notes=[Note(text)])
+        return IndexEstimate.of(
+            self, design, fit, correction, params_uncorrected=plain[fit.columns]
+        )
 
     def fit_constrained(self, design: Design, given: Any) -> IndexEstimate:
         """The unrestricted fit settles the rows and the columns, and gives the start."""

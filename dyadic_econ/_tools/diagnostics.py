@@ -73,7 +73,7 @@ class Influence:
     @property
     def params_one(self) -> Floats:
         """Rows by slopes: the slopes without each row."""
-        return self._estimate.params_uncorrected - self.dfbeta
+        return self._estimate.fit.params - self.dfbeta
 
     params_not_obsi = params_one
 

@@ -168,7 +168,10 @@ def marginal_effects(
     changes, shares = list(plan.changes.values()), population / population.sum()
     margins = Margins(fit.problem.family, method, changes, plan.shift, shares, kept, plan.offset)
 
-    corrected = estimate.data.point if estimate.bias_correction else None
+    # Firth's effects are corrected themselves, so their averages get no further term.
+    corrected = (
+        estimate.data.point if estimate.bias_correction and not estimate.is_penalised else None
+    )
     df: Any
     if at == "all":
         values = np.transpose([each.value for each in margins.terms(estimate.data.point)])

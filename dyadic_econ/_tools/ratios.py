@@ -44,7 +44,7 @@ def check_valid(inference: Inference[IndexEstimate]) -> None:
     sampling = estimate.fit.problem.weighting.sampling
     if sampling is not None and not np.allclose(sampling, 1):
         raise UnsupportedError(f"With sampling weights there is no true likelihood. {instead}.")
-    if estimate.bias_correction in ("analytic", "jackknife"):
+    if estimate.bias_correction in ("analytic", "jackknife", "firth"):
         if has_modified_likelihood(estimate.family, estimate.design, not inference.robust):
             instead += ", or fit with bias_correction='trace' or 'logdet'"
         raise UnsupportedError(

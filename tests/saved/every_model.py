@@ -171,6 +171,7 @@ def derived(data):
         slopes = de.ppml("flow ~ x + z + sender(a)[shift] + receiver(b)", data).fit("pair")
         yield "absorbed slopes", slopes, RESULTS
         yield "absorbed slopes without data", without_data(slopes), RESULTS
+        yield "firth", build("logit", data).fit(bias_correction="firth"), RESULTS
         yield "three groupings", three, ["it.bse", "it.get_margeff().tidy()"]
 
 

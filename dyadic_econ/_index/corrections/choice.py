@@ -14,7 +14,7 @@ from dyadic_econ._index.corrections.repetition import repetition_notes
 from dyadic_econ._index.corrections.three_way import corrected_slopes as corrected_three_way
 from dyadic_econ._index.likelihood import ProfileLikelihood
 from dyadic_econ._inference.fitted_rows import shared_label_caution
-from dyadic_econ._solver.families import Family, Gaussian, Poisson
+from dyadic_econ._solver.families import Family, Gaussian, Logit, Poisson
 from dyadic_econ._solver.fit import Fit
 from dyadic_econ._solver.local import Point
 from dyadic_econ._solver.newton import profile
@@ -30,6 +30,7 @@ NAMES = {
     "jackknife": "leave-one-node-out jackknife",
     "trace": "modified profile likelihood (trace)",
     "logdet": "modified profile likelihood (logdet)",
+    "firth": "Firth's penalised likelihood",
 }
 PSEUDO = "it needs a true likelihood, which PPML on flows is not"
 
@@ -92,6 +93,11 @@ def _objections(family: Family, design: Design, true_counts: bool) -> dict[str, 
         objections = dict.fromkeys(NAMES, "it is not derived for absorbed slopes")
     elif not terms:
         objections = dict.fromkeys(NAMES, "the model has no effects, and so no such bias")
+    objections.pop("firth", None)  # it corrects the whole likelihood, whatever its terms
+    if not isinstance(family, Logit):
+        objections["firth"] = "it is for the logit"
+    elif design.weighting.sampling is not None:
+        objections["firth"] = "its penalty would depend on the scale of the sampling weights"
     return objections
 
 
