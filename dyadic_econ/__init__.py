@@ -27,6 +27,7 @@ from dyadic_econ._api import (
     tobit,
 )
 from dyadic_econ._data.add_nodes import add_nodes
+from dyadic_econ._data.connected import connected
 from dyadic_econ._data.lag import lag
 from dyadic_econ._data.pairs import complete_pairs
 from dyadic_econ._data.to_pairs import to_pairs
@@ -86,6 +87,7 @@ __all__ = [
     "add_nodes",
     "coefplot",
     "complete_pairs",
+    "connected",
     "datasets",
     "distribution_regression",
     "errors",

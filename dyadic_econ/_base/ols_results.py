@@ -12,6 +12,7 @@ from dyadic_econ._inference.inference import Inference, with_covariance
 from dyadic_econ._inference.joint import normal_critical_value
 from dyadic_econ._tools import comparisons, diagnostics, residuals, squares, variance
 from dyadic_econ._tools.ratios import LikelihoodRatioTest
+from dyadic_econ._tools.variance_components import variance_components
 from dyadic_econ._util.messages import check_between, silence
 from dyadic_econ._util.saved import saved
 
@@ -72,6 +73,52 @@ class OLSResults(AbsorbedResults):
     fvalue = of_inference(squares.fvalue)
     f_pvalue = of_inference(squares.f_pvalue)
     scale_se = of_inference(variance.standard_error)
+
+    def variance_components(
+        self,
+        method: str = "leave-out",
+        draws: int | None = None,
+        seed: Any = None,
+        *,
+        leave_out: str = "row",
+    ) -> pd.DataFrame:
+        """Split the outcome's variance between the senders and the receivers, as workers and firms.
+
+        Parameters
+        ----------
+        method : {"leave-out", "homoskedastic", "plug-in"}
+            The plain moments of the effects include their noise. The first method removes it under
+            any variances, and needs the rows of ``de.connected(..., leave_out=True)``. The second
+            takes all rows' variances for equal, and the third leaves the noise in.
+        draws : int, optional
+            The number of random projections. By default the answer is exact up to 5,000 nodes on
+            the smaller side, and rests on 200 draws beyond that.
+        seed : int or Generator, optional
+        leave_out : {"row", "match"}
+            Whether to leave out one row, or all of a worker's rows at a firm, whose errors may then
+            be dependent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The variances of ``sender`` and ``receiver`` over the rows, their ``covariance`` and
+            their ``correlation``. The columns are ``estimate``, ``plug_in`` and ``share``, which is
+            of the outcome's variance, with the covariance counted twice.
+
+        References
+        ----------
+        Cite Kline, Saggio and Sølvsten (2020), or for ``"homoskedastic"`` Andrews, Gill, Schank and
+        Upward (2008).
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> formula = "np.log1p(flights) ~ sender(carrier) + receiver(dest)"
+        >>> res = de.ols(formula, de.datasets.load_carriers(), bipartite=True).fit()
+        >>> res.variance_components().index.tolist()
+        ['sender', 'receiver', 'covariance', 'correlation']
+        """
+        return variance_components(self._estimate, method, draws, seed, leave_out)
 
     def scale_test(self, value: float) -> LikelihoodRatioTest:
         """Test that the error variance has this value, by the ratio of the modified likelihood.
