@@ -14,10 +14,14 @@ from dyadic_econ._index.peers import statsmodels_family
 from dyadic_econ._inference.inference import Inference, with_covariance
 from dyadic_econ._tools import (
     comparisons,
+    draws,
     effects,
     intervals,
     measures,
+    network_test,
+    plot_fit,
     prediction,
+    ranking,
     ratios,
     residuals,
     score_test,
@@ -43,7 +47,7 @@ class AbsorbedResults(BaseResults):
     correction_kwds : dict or None
         Its options.
     params_uncorrected : pandas.Series
-        The plain estimate.
+        The plain estimate. After Firth's correction it is NaN where none exists.
     k_constr : int
         The number of restrictions, after ``fit_constrained``.
 
@@ -231,6 +235,142 @@ class AbsorbedResults(BaseResults):
         >>> figure = res.plot_effects(top=20)
         """
         return effects.plot(self.get_effects(se=True), term, ax, alpha, top)
+
+    def ranking(
+        self, alpha: float = 0.05, simultaneous: bool = False, effect: str | None = None
+    ) -> pd.DataFrame:
+        """Rank the nodes by their effects, with an interval for each rank.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals, which follow the fit's covariance.
+        simultaneous : bool
+            Whether the intervals cover every node's rank at once, or each on its own.
+        effect : str, optional
+            A key of ``get_effects``. By default, the effects of ``versus`` or ``node``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By node: ``estimate``, ``std_err``, ``rank`` (1 for the largest), the ``best`` and the
+            ``worst`` rank that the data allow, and the ``component`` within which they hold. A node
+            that the fit dropped is listed at infinity. ``de.coefplot`` draws the frame.
+
+        References
+        ----------
+        Cite Mogstad, Romano, Shaikh and Wilhelm (2024).
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> games = de.datasets.load_football().query("division == 'English Premier League'")
+        >>> res = de.logit("result ~ home + versus(home_team, away_team)", games).fit("HC0")
+        >>> res.ranking()[["rank", "best", "worst"]].loc["Chelsea"].tolist()
+        [1, 1, 6]
+        """
+        return ranking.ranking(self._inference, alpha, simultaneous, effect)
+
+    def simulate(self, reps: int = 1, seed: Any = None) -> pd.DataFrame:
+        """Draw outcomes from the fit, independently for each row.
+
+        Parameters
+        ----------
+        reps : int
+            The number of draws.
+        seed : int or Generator, optional
+            It gives each row the same draws, whatever the order of the rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each draw, on the data's index. A perfectly predicted row keeps its
+            outcome, and any other row that the fit did not use is NaN.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> res.simulate(reps=3, seed=0).shape
+        (561, 3)
+        """
+        return draws.simulate(self._estimate, reps, seed)
+
+    def network_test(
+        self,
+        statistics: Any = network_test.BOTH,
+        reps: int = 999,
+        seed: Any = None,
+        n_jobs: int | None = 1,
+        *,
+        time: str | None = None,
+    ) -> pd.DataFrame:
+        """After a logit or a probit, test for patterns among the links that it does not explain.
+
+        Networks are drawn from the fit, and each is fitted again.
+
+        Parameters
+        ----------
+        statistics : str or list of str
+            ``"reciprocity"`` counts mutual pairs, and is left out by default if the rows are not
+            directed. ``"transitivity"`` counts links that close a path of two steps, or triangles.
+        reps : int
+            The number of draws.
+        seed : int or Generator, optional
+        n_jobs : int
+            The number of joblib workers, which does not change the result.
+        time : str, optional
+            In a panel, the column of periods, over which the counts are summed. By default, the one
+            that the effects use.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By statistic: the ``observed`` and the ``expected`` count, their standardised difference
+            as ``statistic``, and its two-sided ``pvalue``.
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> res.network_test(reps=19, seed=0)["observed"].to_dict()
+        {'transitivity': 45.0}
+        """
+        return network_test.network_test(self._estimate, statistics, reps, seed, n_jobs, time)
+
+    def plot_fit(
+        self,
+        reps: int = 100,
+        seed: Any = 0,
+        alpha: float = 0.05,
+        *,
+        time: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the network's degrees, shared partners and distances against draws from the fit.
+
+        The draws are not fitted again, so the bands are wide. For a test, use ``network_test``.
+
+        Parameters
+        ----------
+        reps, seed, time
+            As for ``network_test``.
+        alpha : float
+            The share of the draws that a band leaves out, at each value.
+        ax : matplotlib axes, optional
+            Four for directed links, and otherwise three.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import dyadic_econ as de
+        >>> res = de.logit("link ~ same_club + node(i, j)", de.datasets.load_karate()).fit()
+        >>> figure = res.plot_fit(reps=20)
+        """
+        return plot_fit.plot_fit(self._estimate, reps, seed, alpha, time, ax)
 
     def get_margeff(
         self,

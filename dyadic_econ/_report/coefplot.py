@@ -9,7 +9,7 @@ import pandas as pd
 from dyadic_econ._data.levels import level_text
 from dyadic_econ._inference.inference import inference_of
 from dyadic_econ._report.selection import select, with_references
-from dyadic_econ._report.sources import ODDS_RATIO, is_frame, key_text, read_sources
+from dyadic_econ._report.sources import ODDS_RATIO, RANK, is_frame, key_text, read_sources
 from dyadic_econ._report.term_names import (
     coefficient_names,
     factors_of,
@@ -54,8 +54,8 @@ def coefplot(
     Parameters
     ----------
     results : results, or a list or dict of them
-        Fits from this package or from statsmodels, marginal effects, or tidy frames with the
-        columns ``estimate``, ``lower`` and ``upper``. A dict's keys name them in the legend.
+        Fits from this package or from statsmodels, marginal effects, rankings, or tidy frames with
+        the columns ``estimate``, ``lower`` and ``upper``. A dict's keys name them in the legend.
     terms : str or list of str, optional
         The coefficients to draw, in order. Each is a name, a term such as ``"C(year)"``, or else
         a part of some names, such as ``"year::"``. By default, all but the intercept.
@@ -119,7 +119,9 @@ def coefplot(
     ]
     text = _axis_text(results, alpha) + " and joint band" * (BAND[0] in every)
     _label(ax, places, [literal(tick) for tick in ticks], text, horizontal)
-    for null in {int(_kind(each) == ODDS_RATIO) for each in results}:
+    if all(_kind(each) == RANK for each in results):
+        (ax.xaxis if horizontal else ax.yaxis).get_major_locator().set_params(integer=True)
+    for null in {int(_kind(each) == ODDS_RATIO) for each in results if _kind(each) != RANK}:
         (ax.axvline if horizontal else ax.axhline)(null, color="0.7", lw=0.8, zorder=0)
     if study:
         category = literal(relabel(shown["category"].iloc[0], labels))

@@ -17,6 +17,7 @@ from dyadic_econ._util.messages import listing, plain
 from dyadic_econ.errors import OptionError, UnsupportedError
 
 ODDS_RATIO = "Odds ratio"  # the kind of estimate that is tested against one, and not zero
+RANK, RANKS = "Rank", {"rank": "estimate", "best": "lower", "worst": "upper"}
 ACCEPTED = (
     "This needs fitted results, marginal effects or tidy frames: one, or several in a list or a "
     "dict."
@@ -46,6 +47,8 @@ def key_text(key: Any) -> str:
 
 
 def _source(given: Any, needed: Sequence[str], alpha: float) -> Any:
+    if is_frame(given) and "lower" in needed and set(RANKS) <= set(given.columns):
+        return _checked(_of_ranking(given), needed)
     if is_frame(given):
         return _checked(given, needed)
     if hasattr(given, "params"):
@@ -57,6 +60,15 @@ def _source(given: Any, needed: Sequence[str], alpha: float) -> Any:
     frame = given.tidy(alpha) if hasattr(given, "tidy") else _margins_of_statsmodels(given, alpha)
     frame.attrs["alpha"] = alpha
     return _checked(frame, needed)
+
+
+def _of_ranking(ranking: pd.DataFrame) -> pd.DataFrame:
+    """The ranks as estimates with intervals. Among several components, a label names its own."""
+    frame = ranking[list(RANKS)].rename(columns=RANKS)
+    if "component" in ranking and ranking["component"].nunique() > 1:
+        frame.index = [f"{key_text(k)} (component {n})" for k, n in ranking["component"].items()]
+    frame.attrs = {**ranking.attrs, "kind": RANK}
+    return frame
 
 
 def _margins_of_statsmodels(margins: Any, alpha: float) -> pd.DataFrame:

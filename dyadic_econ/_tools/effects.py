@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dyadic_econ._design.effects import Effect
+from dyadic_econ._design.schema import Schema
 from dyadic_econ._effects.components import components
 from dyadic_econ._effects.reported import arbitrary
 from dyadic_econ._estimate.estimate import remembered
@@ -20,6 +21,7 @@ from dyadic_econ._inference.joint import pointwise_critical_value
 from dyadic_econ._kernels.runtime import serial_blas
 from dyadic_econ._util.messages import check_choice, check_count, check_flag, count, warn
 from dyadic_econ._util.plotting import axis, literal
+from dyadic_econ._util.progress import track
 from dyadic_econ._util.typing import Floats, Mask
 from dyadic_econ.errors import CovarianceWarning, NotIdentifiedWarning, UnsupportedError
 
@@ -66,11 +68,24 @@ def _variances(inference: Inference[IndexEstimate]) -> Floats:
     identified, sensitivity_of = inference.estimate.effect_sensitivity(inference.observed)
     out, levels = np.full((2, layout.size), np.nan), np.flatnonzero(identified)
     width = max(1, BATCH // layout.rows)
-    for start in range(0, len(levels), width):
+    starts = range(0, len(levels), width)
+    for start in track(starts, "Errors of the effects", len(starts)):
         batch = levels[start : start + width]
         found = sensitivity_of(batch)
         out[:, batch] = inference.with_effects(found.projection, found.jacobian, diagonal=True)
     return out
+
+
+def table_names(schema: Schema) -> list[str]:
+    """A term goes by its role, unless that would not tell it from others."""
+    terms = [effect.term for effect in schema.effects]
+    roles = [term.role for term in terms]
+    return [
+        str(term)
+        if term.role == "absorb" or (term.by and roles.count(term.role) > 1)
+        else term.role
+        for term in terms
+    ]
 
 
 def _tables(estimate: IndexEstimate, errors: dict[str, Floats]) -> dict[str, pd.DataFrame]:
@@ -82,17 +97,16 @@ def _tables(estimate: IndexEstimate, errors: dict[str, Floats]) -> dict[str, pd.
         slopes = np.where(identified, columns["effect"], np.nan)
     component = components(layout)
     by_component = {"component": component} if component.max(initial=0) > 0 else {}
-    roles = [effect.term.role for effect in schema.effects]
-    for effect, each in zip(schema.effects, layout.sets, strict=True):
+    names = table_names(schema)
+    for name, effect, each in zip(names, schema.effects, layout.sets, strict=True):
         term = effect.term
         frame = _frame(columns | by_component, effect, each.levels, layout.counts[each.levels] > 0)
         if term.role == "versus":  # a ranking
             order = [name for name in ("component", "effect") if name in frame]
             frame = frame.sort_values(order, ascending=[name != "effect" for name in order])
-        by_text = term.role == "absorb" or (term.by and roles.count(term.role) > 1)
-        out[str(term) if by_text else term.role] = frame
+        out[name] = frame
     has_rows = np.bincount(layout.entries()[0].ravel(), minlength=layout.size) > 0
-    for effect, each in zip(schema.absorbed[len(roles) :], layout.slopes, strict=True):
+    for effect, each in zip(schema.absorbed[len(names) :], layout.slopes, strict=True):
         own = columns | {"effect": slopes}
         out[str(effect.term)] = _frame(own, effect, each.levels, has_rows[each.levels])
     return out
