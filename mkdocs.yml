@@ -19,6 +19,8 @@ nav:
       - Tariffs: tutorials/tariffs.md
       - Other models for flows: tutorials/families.md
       - Links: tutorials/links.md
+      - Reciprocity and triangles: tutorials/structure.md
+      - Workers and firms: tutorials/workers.md
       - Contests: tutorials/contests.md
       - Distributions: tutorials/distribution.md
       - Spillovers: tutorials/network.md
@@ -41,6 +43,7 @@ nav:
       - methods/effects.md
       - methods/bias.md
       - methods/staggered.md
+      - methods/networks.md
       - methods/pairwise.md
       - methods/distribution.md
       - methods/network.md
