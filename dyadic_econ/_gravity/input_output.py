@@ -77,7 +77,9 @@ def _array(frame: Any, name: str, nodes: pd.Index, sectors: pd.Index) -> Floats:
         known, (codes, labels) = nodes if key == "node" else sectors, code(source.column(key, rows))
         source.refuse(codes < 0, rows, f"In {name}, the {key} is missing")
         place = locate(known, labels)
-        if (place < 0).any() or len(place) < len(known):
+        # A good may be nobody's input, and a sector may use labour alone.
+        may_lack = name == "intermediate" and key != "node"
+        if (place < 0).any() or (len(place) < len(known) and not may_lack):
             only = {name: labels[place < 0], "the flows": known.delete(place[place >= 0])}
             sides = "; ".join(f"only in {k}: {listing(v)}" for k, v in only.items() if len(v))
             raise DataError(f"The {key}s of {name} differ from those of the flows ({sides}).")

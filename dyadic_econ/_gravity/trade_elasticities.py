@@ -12,6 +12,7 @@ import pandas as pd
 
 from dyadic_econ._data.columns import as_floats
 from dyadic_econ._data.ids import as_labels, locate
+from dyadic_econ._data.source import as_frame
 from dyadic_econ._design.design import Design
 from dyadic_econ._estimate.features import Feature
 from dyadic_econ._inference.inference import Inference, Interval, inference_of
@@ -103,7 +104,9 @@ def tariff_regressor(design: Design, tariff: Any) -> str | None:
     schema = design.schema
     rates = as_floats(design.source.column(tariff, design.rows), "The tariff")
     with np.errstate(all="ignore"):
-        equal = (np.abs(design.x - np.log1p(rates)[:, None]) <= SAME).all(axis=0)
+        factors = np.log1p(rates)
+    known = np.isfinite(factors)  # a rate may be missing in a period that is not solved
+    equal = (np.abs(design.x - factors[:, None])[known] <= SAME).all(axis=0)
     found = [name for name, is_equal in zip(schema.names, equal, strict=True) if is_equal]
     # Where there are no tariffs, any column of zeros would pass.
     using = [
@@ -112,7 +115,7 @@ def tariff_regressor(design: Design, tariff: Any) -> str | None:
         for term in (recipe.formula if recipe else ())
         if any(tariff in factor.variables for factor in term.factors)
     ]
-    found = found if rates.any() else [name for name in found if name in using]
+    found = found if rates[known].any() else [name for name in found if name in using]
     others = [name for name in using if schema.terms.get(name) != found[:1]] + found[1:]
     others += [tariff] * (tariff in (*schema.structure.columns, *schema.offsets.values()))
     if others:
@@ -141,8 +144,11 @@ def estimated(inference: Inference[Any], regressor: str | None) -> Floats:
 
 
 def read_theta(theta: Any, sectors: pd.Index | None) -> Elasticities:
-    """From a number, a Series or a dict by sector, or a tidy frame."""
+    """From a number, a Series or a dict by sector, or a tidy frame by its index or 'sector'."""
     size = 1 if sectors is None else len(sectors)
+    if hasattr(theta, "columns"):
+        theta = as_frame(theta, "theta")
+        theta = theta.set_index("sector") if "sector" in theta else theta
     if not isinstance(theta, pd.DataFrame | pd.Series | Mapping):
         one = check_theta(theta)
         return Elasticities(np.full(size, one), np.zeros(size), np.full(size, np.inf))
@@ -172,6 +178,8 @@ def read_theta(theta: Any, sectors: pd.Index | None) -> Elasticities:
             f"theta must be above zero, and is {listing(found.theta[low])} for "
             f"{listing(labels[low])}. Pool sectors, or set it from other work."
         )
+    if (none := found.df <= 0).any():
+        raise DataError(f"theta's df must be above zero, and is not for {listing(labels[none])}.")
     return Elasticities(found.theta, found.bse, np.where(np.isnan(found.df), np.inf, found.df))
 
 

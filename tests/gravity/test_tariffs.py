@@ -356,3 +356,21 @@ def test_the_united_states_raises_its_tariffs(cache):
         1e-6,
     )
     close(changes(0)["welfare"], [-0.005191, -0.066206, -0.191331, 0.229234, -0.070589], 0, 1e-6)
+
+
+@pytest.mark.parametrize("key", ["input", "sector"])
+def test_a_sector_may_be_absent_from_the_inputs(key):
+    world = economy()
+    used = world.intermediate[key] != 1
+    world.intermediate["value"] *= used
+    with_zeros = solve(world, deficits="zero").nodes
+    world.intermediate = world.intermediate[used]
+    close(solve(world, deficits="zero").nodes, with_zeros)
+
+
+def test_a_frame_of_theta_goes_by_its_column_of_sectors():
+    world = economy()
+    frame = pd.DataFrame({"sector": [2, 0, 1], "estimate": world.theta[[2, 0, 1]].to_numpy()})
+    close(solve(world, False, theta=frame).nodes, solve(world, False).nodes)
+    with pytest.raises(errors.DataError, match="df must be above zero"):
+        solve(world, False, theta=frame.assign(std_err=0.1, df=0))

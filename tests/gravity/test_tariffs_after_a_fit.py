@@ -121,3 +121,10 @@ def test_elasticities_by_sector():
     ge = de.general_equilibrium(last.query("sector < 'd'"), *ENDS, "trade", **options)
     lower, upper = ge.conf_int(reps=20).to_numpy().T
     assert ((lower < ge.nodes["welfare"]) & (ge.nodes["welfare"] < upper)).all()
+
+
+def test_a_rate_that_is_missing_in_another_period_does_not_hide_the_regressor():
+    gap = (PANEL["year"] == 2000) & (PANEL["exporter"] == "C1")
+    res = fit("factor + rta", PANEL.assign(tariff=PANEL["tariff"].mask(gap)))
+    new = SCENARIO.assign(factor=np.log1p(SCENARIO["tariff"]))
+    close(res.equilibrium(new, **OPTIONS).nodes, by_hand(res.params.to_numpy()), 1e-9)
