@@ -36,9 +36,14 @@ from dyadic_econ._solver.pruning import KEPT, NO_VARIATION, SEPARATED
 from dyadic_econ._solver.scores import Scores
 from dyadic_econ._util.saved import require_data, saved
 from dyadic_econ._util.typing import Floats, Ints, Mask
-from dyadic_econ.errors import DataError, EstimationError
+from dyadic_econ.errors import CovarianceWarning, DataError, EstimationError
 
 FIRTH = "firth"
+FIRTH_SANDWICH = (
+    "Firth's fit keeps rows that are perfectly predicted, whose residuals are near zero. So robust "
+    "errors are far too small for what rests on those rows, such as a regressor that separates "
+    "them, or the effect of a node without links or losses. For those, use cov_type='nonrobust'."
+)
 MOST_INVERTED = 5_000  # levels; their dense inverse takes 200 MB
 NEAR_TOL = 1e-4  # Newton's last step squares the error, so this is enough for fitted means
 
@@ -238,7 +243,19 @@ class IndexEstimate(Estimate):
         return self.data.influence if same else self._in_free_slopes(observed).influence()
 
     def doubts_about_information(self, robust: bool) -> list[Note]:
+        if robust and self.is_penalised and np.isnan(self.params_uncorrected).any():
+            return [Note(FIRTH_SANDWICH, CovarianceWarning)]
         return information_notes(self.design, self.fit, self.data.constraints, robust)
+
+    def keeps_perfect_rows(self) -> bool:
+        """Whether this is Firth's fit, and the plain one would drop rows as perfectly predicted."""
+        if not self.is_penalised:
+            return False
+        estimator: Any = self.estimator
+        try:
+            return len(estimator.patient().plain_fit(self.design).rows) < len(self.data.kept)
+        except EstimationError:
+            return True
 
     # A model with spillovers has its own version of each of these.
 

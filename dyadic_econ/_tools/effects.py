@@ -15,7 +15,7 @@ from dyadic_econ._effects.components import components
 from dyadic_econ._effects.reported import arbitrary
 from dyadic_econ._estimate.estimate import remembered
 from dyadic_econ._estimate.features import Feature
-from dyadic_econ._index.estimate import IndexEstimate
+from dyadic_econ._index.estimate import FIRTH_SANDWICH, IndexEstimate
 from dyadic_econ._inference.inference import Inference
 from dyadic_econ._inference.joint import pointwise_critical_value
 from dyadic_econ._kernels.runtime import serial_blas
@@ -59,6 +59,13 @@ def warn_of_lower_bounds(inference: Inference[Any]) -> None:
         text = "A shock that a node's rows share cannot be told from its effect, so under"
         name = inference.cov_type
         warn(CovarianceWarning, f"{text} {name} the effects' errors are lower bounds.")
+    estimate = inference.estimate
+    if (
+        isinstance(estimate, IndexEstimate)
+        and inference.type.robust
+        and estimate.keeps_perfect_rows()
+    ):
+        warn(CovarianceWarning, FIRTH_SANDWICH)
 
 
 @serial_blas()

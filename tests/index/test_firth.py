@@ -113,3 +113,14 @@ def test_other_models_are_refused():
         de.probit(f"link ~ x + {TWO_WAY}", sparse()).fit(**FIRTH)
     with pytest.raises(errors.UnsupportedError, match="sampling weights"):
         de.logit(f"link ~ x + {TWO_WAY}", sparse(), sampling_weights="weight").fit(**FIRTH)
+
+
+def test_robust_errors_warn_where_only_the_penalty_gives_an_estimate():
+    model = de.logit(f"link ~ x + {TWO_WAY}", sparse())
+    robust = model.fit("HC0", **FIRTH)
+    assert "far too small" not in str(robust.summary())
+    with pytest.warns(errors.CovarianceWarning, match="far too small"):
+        isolated = robust.ranking(effect="sender")["std_err"][0]
+    assert isolated < model.fit(**FIRTH).ranking(effect="sender")["std_err"][0] / 2
+    with pytest.warns(errors.CovarianceWarning, match="far too small"):
+        de.logit("link ~ x + banned", sparse()).fit("HC0", **FIRTH)
