@@ -81,6 +81,13 @@ def _periods(design: Design, rows: Ints, time: Any) -> Ints:
         codes = code(design.source.values(name, design.rows[rows], "time")).codes
         design.source.refuse(codes < 0, design.rows[rows], "The time is missing")
         found += [codes] * _is_unique(cells, codes)
+    if not (found or ends.directed) and _is_unique(
+        ends.first[rows] * ends.size + ends.second[rows], single
+    ):
+        raise OptionError(
+            "Pairs have a row in each order, but the model is undirected. For directed links, fit "
+            "sender(a) + receiver(b). If the rows are of different periods, name those with time=."
+        )
     if len(found) != 1:
         raise OptionError(
             "A pair has several rows, and a network needs one. Name a column of periods that tells "

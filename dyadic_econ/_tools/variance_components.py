@@ -85,7 +85,9 @@ def _with_correlation(moments: Floats) -> Floats:
 def _connected(estimate: IndexEstimate) -> str:
     """The call that keeps the rows which can be used."""
     a, b = estimate.schema.structure.ends or ()
-    return f"data[de.connected(data, {a!r}, {b!r}, bipartite=True, leave_out=True)]"
+    call = f"data[de.connected(data, {a!r}, {b!r}, bipartite=True, leave_out=True)]"
+    left_out = len(estimate.design.source.frame) > len(estimate.design.rows)
+    return call + ", after dropping the rows that this fit left out" * left_out
 
 
 def _two_sides(estimate: IndexEstimate) -> Ints:

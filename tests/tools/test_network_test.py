@@ -169,3 +169,9 @@ def test_the_plot_shows_what_networkx_counts():
             dict(zip(x[y > 0], y[y > 0], strict=True)) == pd.Series(values).value_counts().to_dict()
         )
     assert len(fit("logit", graph()).plot_fit(5).axes) == 4
+
+
+def test_directed_rows_under_an_undirected_model_get_their_own_remedy():
+    res = de.logit("link ~ x + node(a, b)", graph(8, loops=False)).fit()
+    with pytest.raises(errors.OptionError, match="the model is undirected"):
+        res.network_test(reps=3)

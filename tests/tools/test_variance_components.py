@@ -164,3 +164,11 @@ def test_the_authors_example():
     found = fit(frame).variance_components()[:3]
     close(found["plug_in"], [0.10353941, 0.01982141, -0.00390911], 0, 1e-8)
     close(found["estimate"], [0.08523318, 0.01028877, 0.00461475], 0, 1e-8)
+
+
+def test_the_remedy_allows_for_rows_that_the_fit_left_out():
+    frame = usable(jobs())
+    frame = frame.assign(y=frame["y"].mask(frame.duplicated("a") & (frame["a"] == 5)))
+    with pytest.raises(errors.EstimationError, match="after dropping the rows that this fit left"):
+        fit(frame).variance_components()
+    fit(usable(frame.dropna())).variance_components()
