@@ -105,6 +105,9 @@ class PPMLResults(AbsorbedResults):
         period: Any = None,
         *,
         tariff: str | None = None,
+        new_tariff: Any = None,
+        sector: str | None = None,
+        production: Any = None,
         supply_elasticity: float = 0.0,
         deficits: str = "additive",
         productivity: Any = None,
@@ -130,8 +133,10 @@ class PPMLResults(AbsorbedResults):
             They then raise revenue, and the flows must be net of them. A regressor that equals
             log(1 + tariff) is no part of the shock. Without ``theta``, that is minus its slope,
             less one, and the intervals carry its uncertainty.
-        supply_elasticity, deficits, productivity
-            As in ``general_equilibrium``.
+        new_tariff : str, array or number, optional
+            The new rates, if ``new_data`` does not hold them.
+        sector, production, supply_elasticity, deficits, productivity
+            As in ``general_equilibrium``. An estimated theta is the same in every sector.
         baseline : {"observed", "fitted"}
             The flows from which the shock starts.
         time : str, optional
@@ -140,7 +145,7 @@ class PPMLResults(AbsorbedResults):
         Returns
         -------
         GeneralEquilibrium
-            With ``tariff`` or zero deficits, a ``TariffEquilibrium``.
+            With tariffs, sectors or zero deficits, a ``TariffEquilibrium``.
 
         Examples
         --------
@@ -152,7 +157,8 @@ class PPMLResults(AbsorbedResults):
         >>> ge.nodes.columns[:4].tolist()
         ['welfare', 'real_income', 'price', 'price_index']
         """
-        options = tariff, supply_elasticity, deficits, productivity, baseline, time
+        tariffs = after_fit.Tariffs(tariff, new_tariff, sector, production)
+        options = tariffs, supply_elasticity, deficits, productivity, baseline, time
         return after_fit.from_fit(self._inference, new_data, theta, period, *options)
 
     def reset_test(self) -> specification.SpecificationTest:

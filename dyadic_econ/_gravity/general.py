@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 
 from dyadic_econ._data.columns import as_floats
-from dyadic_econ._data.ids import Coded, code, code_edges
+from dyadic_econ._data.ids import code_edges
 from dyadic_econ._data.source import Source
 from dyadic_econ._gravity.domestic import shock_cautions
+from dyadic_econ._gravity.flow_rows import Flows, by_row, check_tariffs, read_sectors
 from dyadic_econ._gravity.input_output import InputOutput
 from dyadic_econ._gravity.levels import level_cautions
 from dyadic_econ._gravity.sector_world import (
-    Flows,
-    check_tariffs,
-    one_sector,
     refuse_underived,
     sector_worlds,
 )
@@ -27,8 +25,7 @@ from dyadic_econ._util.elasticities import explains_elasticities
 from dyadic_econ._util.grouping import Ends
 from dyadic_econ._util.messages import check_choice
 from dyadic_econ._util.parallel import one_at_a_time
-from dyadic_econ._util.typing import Floats, Ints
-from dyadic_econ.errors import DataError, OptionError
+from dyadic_econ.errors import DataError
 
 
 @explains_elasticities
@@ -114,7 +111,7 @@ def general_equilibrium(
         first, second = code_edges(source, sender, receiver)
         ends = Ends(first.codes, second.codes, first.labels.to_numpy(object), True, False)
         flows = as_floats(source.values(flow, source.chosen, "flow"), "The flow")
-        shock = _by_row(source, ends, shock, "shock")
+        shock = by_row(source, source.chosen, ends, shock, "shock")
     rows = np.concatenate(list(by_period.values()))
     bad = ~(np.isfinite(flows) & (flows >= 0))
     source.refuse(bad[rows], rows, "The flow is missing, negative or infinite")
@@ -129,33 +126,18 @@ def general_equilibrium(
         return GeneralEquilibrium(found, shock, source.index, time, period, facts, None, notes)
 
     with one_at_a_time():
-        old = _by_row(source, ends, 0.0 if tariff is None else tariff, "tariff")
-        new = old if new_tariff is None else _by_row(source, ends, new_tariff, "new_tariff")
-        table = Flows(ends, _sectors(source, sector, rows, production), flows, old, new)
+        old = by_row(source, source.chosen, ends, 0.0 if tariff is None else tariff, "tariff")
+        new = (
+            old
+            if new_tariff is None
+            else by_row(source, source.chosen, ends, new_tariff, "new_tariff")
+        )
+        table = Flows(
+            ends, read_sectors(source, source.chosen, rows, sector, production), flows, old, new
+        )
     notes += check_tariffs(table, source, rows, rows)
     elasticities = read_theta(theta, None if sector is None else table.sectors.labels)
     solved = sector_worlds(table, by_period, elasticities.theta, production, deficits == "zero")
     notes += shock_cautions(solved, shock, remedy)
     uncertain = Uncertain(elasticities)
     return TariffEquilibrium(solved, shock, source.index, time, period, {}, uncertain, notes)
-
-
-def _by_row(source: Source, ends: Ends, given: Any, name: str) -> Floats:
-    """A number stands for every flow between two different nodes."""
-    if isinstance(given, int | float | np.number) and not isinstance(given, bool):
-        given = np.where(ends.first == ends.second, 0.0, given)
-    return as_floats(source.values(given, source.chosen, name), f"The {name}").copy()
-
-
-def _sectors(source: Source, sector: Any, rows: Ints, production: Any) -> Coded:
-    """Each row's sector, among those of the rows that will be solved."""
-    if sector is None and production is not None:
-        raise OptionError("production needs the column of sectors. Name it with sector=.")
-    if sector is None:
-        return one_sector(len(source.chosen))
-    if not isinstance(sector, str):
-        raise OptionError("sector must be the name of one column.")
-    own, codes = code(source.column(sector, rows), "The sector"), np.full(len(source.chosen), -1)
-    source.refuse(own.codes < 0, rows, "The sector is missing")
-    codes[rows] = own.codes
-    return Coded(codes, own.labels)

@@ -6,19 +6,19 @@ failure.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dyadic_econ._data.ids import Coded, as_labels
-from dyadic_econ._data.source import Source
+from dyadic_econ._data.ids import as_labels
 from dyadic_econ._gravity import input_output
 from dyadic_econ._gravity.caliendo_parro import Policy, SectorEconomy, State, foreign
 from dyadic_econ._gravity.economy import NoEquilibrium
+from dyadic_econ._gravity.flow_rows import Flows
 from dyadic_econ._gravity.input_output import InputOutput
 from dyadic_econ._gravity.world import BROKE, refuse_apart, square
-from dyadic_econ._util.grouping import Ends, compress
+from dyadic_econ._util.grouping import compress
 from dyadic_econ._util.limits import require_memory
 from dyadic_econ._util.messages import check_between, listing
 from dyadic_econ._util.saved import saved
@@ -29,20 +29,6 @@ TABLES = 30  # arrays of the flows' size that a solution holds at once
 UNITS = 3  # if tables and flows differ in their value added by this factor, their units differ
 STRAINED = 0.5  # a node that may spend less of its value added is why a baseline has no solution
 ROUNDING = 1e-9  # of a node's income; spending that is negative by less is zero
-
-
-class Flows(NamedTuple):
-    """The caller's rows."""
-
-    ends: Ends
-    sectors: Coded
-    values: Floats
-    tariff: Floats
-    new_tariff: Floats
-
-
-def one_sector(rows: int) -> Coded:
-    return Coded(np.zeros(rows, dtype=np.intp), pd.Index(["all"]))
 
 
 def refuse_underived(supply_elasticity: Any, deficits: str, productivity: Any) -> None:
@@ -56,25 +42,6 @@ def refuse_underived(supply_elasticity: Any, deficits: str, productivity: Any) -
         raise UnsupportedError(
             f"{names[0]} is not derived for tariffs, sectors or zero deficits. Leave it out."
         )
-
-
-def check_tariffs(flows: Flows, source: Source, rows: Ints, places: Ints) -> list[str]:
-    """Refuse bad rates at these places, which are those rows of the source. Give any caution."""
-    home, cautions = (flows.ends.first == flows.ends.second)[places], []
-    for name, rates in {
-        "tariff": flows.tariff[places],
-        "new tariff": flows.new_tariff[places],
-    }.items():
-        none = "No tariff is a zero, as it must be on a node's sales to itself."
-        source.refuse(~np.isfinite(rates), rows, f"The {name} is missing or infinite", none)
-        source.refuse(rates <= -1, rows, f"The {name} is -1 or less", "A subsidy of 25% is -0.25.")
-        source.refuse(home & (rates != 0), rows, f"There is a {name} on domestic sales", none)
-        if (rates > 0).any() and (median := np.median(rates[rates > 0])) > 1:
-            cautions.append(
-                f"The {name}s look like percentages: the median positive one is {median:.3g}, "
-                f"which is read as {median:.0%}. If they are, divide them by 100."
-            )
-    return cautions
 
 
 @saved("sector world")

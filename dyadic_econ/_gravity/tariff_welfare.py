@@ -125,7 +125,8 @@ class TariffEquilibrium(GeneralEquilibrium):
         shown = f"{theta.min():.3g} to {theta.max():.3g}" if np.ptp(theta) else f"{theta[0]:.3g}"
         self._facts = {
             **({str(time): str(worlds[0].period)} if period is not None else {}),
-            "Trade Elasticity": shown + f" ({bse[0]:.3g})" * bool(len(bse) == 1 and bse[0]),
+            "Trade Elasticity": shown
+            + f" ({bse[0]:.3g})" * bool(bse[0] and not np.ptp(theta) and not np.ptp(bse)),
             "Sectors": str(len(sectors)),
             "Inputs": "from tables" if worlds[0].economy.inputs.any() else "labour only",
             "Deficits": "zero" if worlds[0].balanced else "additive",

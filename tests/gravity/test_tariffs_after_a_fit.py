@@ -128,3 +128,34 @@ def test_a_rate_that_is_missing_in_another_period_does_not_hide_the_regressor():
     res = fit("factor + rta", PANEL.assign(tariff=PANEL["tariff"].mask(gap)))
     new = SCENARIO.assign(factor=np.log1p(SCENARIO["tariff"]))
     close(res.equilibrium(new, **OPTIONS).nodes, by_hand(res.params.to_numpy()), 1e-9)
+
+
+def test_the_new_rates_may_come_beside_the_scenario():
+    res, rates = fit(), SCENARIO["tariff"]
+    ge = res.equilibrium(PANEL.assign(rta=0), new_tariff=rates, **OPTIONS)
+    close(ge.nodes, res.equilibrium(SCENARIO, **OPTIONS).nodes)
+    with pytest.raises(errors.OptionError, match="Give it once"):
+        res.equilibrium(SCENARIO, new_tariff=rates, **OPTIONS)
+
+
+@pytest.mark.parametrize("theta", [None, {"cars": 3, "coal": 7}])
+def test_a_fit_that_pools_sectors(theta):
+    sectors = [make_panel(5, seed).assign(s=name) for seed, name in enumerate(["coal", "cars"])]
+    panel = pd.concat(sectors, ignore_index=True).sample(frac=1, random_state=0)
+    formula = f"trade ~ np.log1p(tariff) + rta + {EFFECTS.replace(' +', ':s +')}:s"
+    res, last = de.ppml(formula, panel).fit("pair"), panel.query("year == 2002")
+    sales = last.groupby(["exporter", "s"])["trade"].sum() / 2
+    half = sales.rename_axis(["node", "sector"]).reset_index(name="value")
+    options = {"sector": "s", "new_tariff": 0.1, "deficits": "zero"}
+    options["production"] = de.InputOutput(half.assign(input="coal"), half, half)
+    ge = res.equilibrium(panel.assign(rta=0), theta, **OPTIONS, **options)
+    shock, theta = -res.params["rta"] * last["rta"], theta or -res.params.iloc[0] - 1
+    expected = de.general_equilibrium(
+        last, *ENDS, "trade", shock, theta, tariff="tariff", **options
+    )
+    close(ge.sectors, expected.sectors, 1e-9)
+    assert (ge.conf_int(reps=5).eval("upper - lower") > 0).all()
+
+    untaxed = panel.assign(tariff=panel["tariff"].where(panel["s"] == "cars"))
+    with pytest.warns(errors.DataWarning, match="lacks the sectors 'coal'"):
+        de.ppml(formula, untaxed).fit().equilibrium(sector="s", new_tariff=0, **OPTIONS)
