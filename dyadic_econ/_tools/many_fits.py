@@ -36,6 +36,7 @@ from dyadic_econ.errors import (
     UnsupportedError,
 )
 
+NOT_OURS = "model must be one of this package's, such as de.ols or de.ppml."
 # If nothing can be fitted and this is why, the mistake is in the call and not in the groups.
 MISTAKES = (FormulaError, OptionError, UnsupportedError)
 
@@ -142,6 +143,8 @@ def fit_each(
     make = getattr(model, "from_formula", model)
     if not callable(make):
         raise OptionError("model must be a model function, such as de.ppml, and not its result.")
+    if getattr(getattr(make, "func", make), "__module__", "").startswith("statsmodels"):
+        raise OptionError(NOT_OURS)
     if not isinstance(fit, Mapping | None):
         raise OptionError("fit must be a dict, such as {'cov_type': 'pair'}.")
     formulas, source = _read_formulas(formula), Source.of(data, subset)
@@ -273,7 +276,7 @@ def _collect(keys: list[Any], outcomes: list[tuple[Any, list[Any]]], names: list
     if not results and all(isinstance(error, MISTAKES) for error in failed.values()):
         raise next(iter(failed.values()))
     if not all(hasattr(each, "tidy") for each in results.values()):
-        raise OptionError("model must be one of this package's, such as de.ols or de.ppml.")
+        raise OptionError(NOT_OURS)
     for (category, text), where in warned.items():
         every = len(where) == len(results) > 1
         warn(category, f"In {'every fit' if every else listing(where, len(where))}: {text}")
